@@ -1,0 +1,1 @@
+"""Error curves: expressions and files."""
