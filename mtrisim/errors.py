@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class MtrisimError(Exception):
@@ -20,8 +21,33 @@ class OverbookedError(PolicyError):
     """A decision needs more generators or channels than are free."""
 
 
+class WriteError(MtrisimError):
+    """A file could not be written. The message names it and the reason."""
+
+
+class StudyError(MtrisimError):
+    """Some runs failed. The message names them, and `result` holds the others."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
 class MtrisimWarning(UserWarning):
     """Something that does not stop a study, but that its reader should know."""
+
+
+def missing_extra(purpose: str, extra: str) -> InputError:
+    """The error for an optional dependency that is not installed."""
+    return InputError(
+        f'{purpose} needs the extra "{extra}". In a clone of mtrisim: pip install ".[{extra}]"'
+    )
+
+
+def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Raise InputError unless the option `name` is one of its choices."""
+    if value not in (known := list(choices)):
+        raise InputError(f"{name} cannot be {brief(value)}. {suggest(value, known)}")
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:

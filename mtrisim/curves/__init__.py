@@ -1,1 +1,1 @@
-"""Error curves: expressions and files."""
+"""Error curves: expressions, files, and measuring them from recordings."""
