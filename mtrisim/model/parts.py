@@ -1,0 +1,54 @@
+"""The parts of a system. They refer to each other by position in the system's lists."""
+
+from dataclasses import dataclass, field
+
+from mtrisim.model.loss import Independent, LossModel
+
+Delay = tuple[tuple[int, float], ...]
+"""A distribution over whole slots: (slots, probability) pairs, shortest first."""
+
+NO_DELAY: Delay = ((0, 1.0),)
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """A device that can run `generators` feature generators at once."""
+
+    name: str
+    generators: int
+
+
+@dataclass(frozen=True, slots=True)
+class Pool:
+    """Channels that links share."""
+
+    name: str
+    channels: int
+
+
+@dataclass(frozen=True, slots=True)
+class Link:
+    """One hop between two nodes. Everything that crosses it shares its state."""
+
+    name: str
+    start: str
+    end: str
+    pool: int = 0
+    loss: LossModel = field(default_factory=Independent)
+    delay: Delay = NO_DELAY
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """An inference task, whose features travel from `source` over the links of `route`."""
+
+    name: str
+    source: int
+    curve: int
+    route: tuple[int, ...]
+    weight: float = 1.0
+    channels: int = 1
+    initial_age: int = 1
+    compute_slots: int = 1
+    send_slots: int = 1
+    signal: int | None = None

@@ -1,0 +1,7 @@
+"""The SimPy model: sources, channel pools, links, the receiver and the scheduler."""
+
+from mtrisim.network.packet import Packet
+from mtrisim.network.receiver import Observer
+from mtrisim.network.simulation import Process, Simulation, simulate
+
+__all__ = ["Observer", "Packet", "Process", "Simulation", "simulate"]

@@ -1,0 +1,67 @@
+"""Links, which lose and delay features."""
+
+import bisect
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mtrisim.errors import MtrisimError
+from mtrisim.model import Independent, Link, LossModel
+
+Streams = Callable[[str], np.random.Generator]
+
+
+class Luck:
+    """One uniform draw for each task in each slot, whether the task sends or not.
+
+    A draw therefore depends on the slot and the task alone, and never on the policy.
+    """
+
+    def __init__(self, rng: np.random.Generator, tasks: int) -> None:
+        self._rng = rng
+        self._block = np.empty((max(1, 16_384 // tasks), tasks))
+        self._end = 0
+
+    def draw(self, slot: int, task: int) -> float:
+        """Slots must be asked for in order."""
+        while slot >= self._end:
+            self._rng.random(out=self._block)
+            self._end += len(self._block)
+        return float(self._block[slot - self._end, task])
+
+
+class LiveLink:
+    """A link during a run. Its loss process moves on only when asked, so it costs no event."""
+
+    def __init__(self, link: Link, streams: Streams) -> None:
+        self.name, self.pool, self._streams = link.name, link.pool, streams
+        self._delays = [slots for slots, _ in link.delay]
+        self._thresholds = list(itertools.accumulate(chance for _, chance in link.delay))[:-1]
+        self.set_loss(link.loss, 0)
+
+    def set_loss(self, model: LossModel, slot: int) -> None:
+        """Follow `model`, whose slot 0 is `slot`."""
+        self._model, self._slot = model, slot - 1
+        self._process: Iterator[float] | None = None
+        self._loss = model.loss if isinstance(model, Independent) else None
+
+    def loss(self, slot: int) -> float:
+        """The loss probability in `slot`. Slots must be asked for in order."""
+        if self._loss is not None:
+            return self._loss
+        if self._process is None:
+            self._process = iter(self._model.probabilities(self._streams(f"link {self.name}")))
+        if slot > self._slot:
+            loss = next(itertools.islice(self._process, slot - self._slot - 1, None), None)
+            if loss is None or not 0 <= loss <= 1:
+                raise MtrisimError(
+                    f"the loss model of link {self.name!r} gave {loss} for slot {slot}; "
+                    "it must yield a probability for every slot"
+                )
+            self._slot, self._present = slot, float(loss)
+        return self._present
+
+    def delay(self, draw: Callable[[], float]) -> int:
+        """A delay; `draw` is called only if it is random."""
+        return self._delays[bisect.bisect(self._thresholds, draw()) if self._thresholds else 0]

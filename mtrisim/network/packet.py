@@ -1,0 +1,19 @@
+"""A feature on its way."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Outcome = Literal["delivered", "lost", "stale", "in_flight"]
+
+
+@dataclass(slots=True)
+class Packet:
+    """One feature of `task`. `sent` and `arrived` are -1 until they happen."""
+
+    task: int
+    sampled: int
+    sent: int = -1
+    arrived: int = -1
+    outcome: Outcome = "in_flight"
+    is_erased: bool = False
+    payload: Any = None

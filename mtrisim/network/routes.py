@@ -1,0 +1,48 @@
+"""The way from the sources to the receiver, over links and channel pools."""
+
+import functools
+from collections.abc import Generator
+
+import simpy
+
+from mtrisim.model import System
+from mtrisim.network.clock import Clock, Phase
+from mtrisim.network.link import LiveLink, Luck, Streams
+from mtrisim.network.packet import Packet
+from mtrisim.network.resource import Resource
+
+
+class Routes:
+    """Carries each packet hop by hop."""
+
+    def __init__(
+        self, clock: Clock, system: System, pools: list[Resource], streams: Streams
+    ) -> None:
+        self.clock, self._tasks, self.pools = clock, system.tasks, pools
+        self.links = [LiveLink(link, streams) for link in system.links]
+        self._luck = functools.cache(
+            lambda what, hop: Luck(streams(f"{what} on hop {hop}"), len(system.tasks))
+        )
+
+    def carry(self, packet: Packet, slot: int) -> Generator[simpy.Event, None, int]:
+        """Send `packet` from `slot` on, and return the slot in which it is due at the receiver.
+
+        A hop's fate is that of the slot in which it starts. A lost packet takes no more channels,
+        but its journey is played out, so that the time of its report does not give its fate away.
+        """
+        task, clock = self._tasks[packet.task], self.clock
+        for hop, number in enumerate(task.route):
+            link = self.links[number]
+            yield clock.at(slot, Phase.SEND)
+            if hop == 0:
+                packet.sent = slot
+            if not packet.is_erased:
+                self.pools[link.pool].hold(task.channels, slot + task.send_slots)
+                loss = link.loss(slot)
+                packet.is_erased = loss > 0 and self._draw("loss", hop, slot, packet.task) < loss
+            delay = link.delay(functools.partial(self._draw, "delay", hop, slot, packet.task))
+            slot += task.send_slots + delay
+        return slot
+
+    def _draw(self, what: str, hop: int, slot: int, task: int) -> float:
+        return self._luck(what, hop).draw(slot, task)

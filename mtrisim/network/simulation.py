@@ -1,0 +1,121 @@
+"""One run: the parts wired together."""
+
+import functools
+from collections.abc import Callable, Generator, Iterable
+
+import numpy as np
+import simpy
+
+from mtrisim.arrays import Ints
+from mtrisim.errors import InputError, PolicyError, suggest
+from mtrisim.model import Independent, LossModel, System
+from mtrisim.network.clock import Clock, Phase
+from mtrisim.network.receiver import Observer, Receiver
+from mtrisim.network.resource import Resource
+from mtrisim.network.routes import Routes
+from mtrisim.network.scheduler import Scheduler
+from mtrisim.network.signals import Signals
+from mtrisim.network.source import Sources
+from mtrisim.policies.base import Policy
+from mtrisim.streams import stream
+
+Process = Callable[["Simulation"], Generator[simpy.Event, None, None]]
+
+
+class Simulation:
+    """A run of `system`, and the handle through which an extra process changes it.
+
+    `env` is the SimPy environment, and `env.now` the slot. A process that wakes from
+    `env.timeout` acts before anything else in that slot.
+    """
+
+    def __init__(
+        self, system: System, policy: Policy, observer: Observer, seed: int, replication: int
+    ) -> None:
+        self.system, self.env = system, Clock()
+        self._observer = observer
+        self._streams = functools.partial(stream, seed, replication)
+        self._own_streams = functools.cache(self._streams)
+        self._in_use = np.zeros_like(system.capacity)
+        units = ["generators"] * len(system.sources) + ["channels"] * len(system.pools)
+        sizes = system.capacity.tolist()
+        self._resources = [
+            Resource(self.env, name, units[number], sizes[number], self._in_use[number:])
+            for number, name in enumerate(system.resource_names)
+        ]
+        pools = self._resources[len(system.sources) :]
+        self._scheduler = Scheduler(self.env, system, policy, self._streams("policy"))
+        signals = Signals(system, self._streams)
+        self._receiver = Receiver(self.env, system, signals, observer, self._scheduler.report)
+        self._routes = Routes(self.env, system, pools, self._streams)
+        self._sources = Sources(self.env, system, self._resources, self._routes, self._receiver)
+
+    @property
+    def ages(self) -> Ints:
+        """The true age of each task."""
+        return int(self.env.now) - self._receiver.freshest
+
+    def rng(self, name: str) -> np.random.Generator:
+        """A random stream of this name, which is the same under every policy."""
+        return self._own_streams(f"process {name}")
+
+    def capacity(self, name: str) -> int:
+        """The generators that a source has now, or the channels that a pool has."""
+        return int(self._scheduler.ledger.capacity[_find(name, self.system.resource_names)])
+
+    def set_capacity(self, name: str, capacity: int) -> None:
+        """Change a source's generators or a pool's channels; 0 takes it offline.
+
+        The scheduler learns of it at once. Features that are already booked go through.
+        """
+        if capacity < 0 or capacity != int(capacity):
+            raise InputError(f"the capacity of {name!r} must be 0, 1, 2, ..., not {capacity}")
+        resource = _find(name, self.system.resource_names)
+        self._resources[resource].grow_to(int(capacity))
+        self._scheduler.ledger.capacity[resource] = capacity
+
+    def set_loss(self, link: str, loss: float | LossModel) -> None:
+        """Give a link another loss probability or model. The scheduler is not told."""
+        if not isinstance(loss, LossModel) and not 0 <= loss <= 1:
+            raise InputError(f"the loss of link {link!r} must be from 0 to 1, not {loss}")
+        number = _find(link, tuple(live.name for live in self._routes.links))
+        model = loss if isinstance(loss, LossModel) else Independent(loss)
+        self._routes.links[number].set_loss(model, int(self.env.now))
+
+    def _run(self, label: str, processes: Iterable[Process]) -> None:
+        for process in processes:
+            self.env.process(process(self))
+        self.env.process(self._receiver.run())
+        self.env.process(self._scheduler.run(self._resources, self._sources.sample, self._observer))
+        try:
+            self.env.run(self.env.process(self._close_slots()))
+        except PolicyError as error:
+            raise type(error)(f"policy {label!r}, in slot {self.env.now}, {error}") from None
+        for packet in self._sources.under_way.values():
+            self._observer.finished(packet, 0)
+
+    def _close_slots(self) -> Generator[simpy.Event, None, None]:
+        for slot in range(self.system.slots):
+            yield self.env.at(slot, Phase.CLOSE)
+            self._observer.closed(slot, self._in_use)
+            self.env.forget(slot)
+
+
+def simulate(
+    system: System,
+    policy: Policy,
+    observer: Observer,
+    *,
+    label: str = "policy",
+    seed: int = 0,
+    replication: int = 0,
+    processes: Iterable[Process] = (),
+) -> None:
+    """Run `policy` on `system`, and tell `observer` what happens."""
+    Simulation(system, policy, observer, seed, replication)._run(label, processes)
+
+
+def _find(name: str, names: tuple[str, ...]) -> int:
+    if name not in names:
+        raise InputError(f"nothing is named {name!r}. {suggest(name, names)}")
+    return names.index(name)

@@ -1,0 +1,1 @@
+"""Dynamic programs, prices, bounds and the exact optimum: arrays in, arrays out."""

@@ -1,0 +1,121 @@
+"""Projected L-BFGS for a concave function of prices that cannot be negative.
+
+SciPy's L-BFGS-B spends more on one iteration than the dual function takes to evaluate, and its
+BLAS calls make results depend on the number of threads.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mtrisim.arrays import Floats
+from mtrisim.compiling import kernel
+
+MEMORY = 6
+Concave = Callable[[Floats], tuple[float, Floats]]
+
+
+def maximise(
+    function: Concave, prices: Floats, reach: Floats, evaluations: int, tolerance: float
+) -> Floats:
+    """Climb from `prices` for at most so many evaluations.
+
+    `reach` guesses the inverse curvature along each price. The climb ends early once a step
+    promises less than `tolerance`.
+    """
+    shape, reach = prices.shape, reach.ravel()
+    value, gradient = function(prices)
+    prices, gradient = prices.ravel(), gradient.ravel()
+    moves, turns = np.empty((2, MEMORY, prices.size))
+    taken, length = 0, 1.0
+    for _ in range(evaluations - 1):
+        if length == 1.0:
+            direction = _direction(prices, gradient, reach, moves, turns, taken)
+        trial, promised = _step(prices, gradient, direction, length)
+        if 0 <= promised <= tolerance and length == 1.0:
+            break
+        new_value, new_gradient = function(trial.reshape(shape))
+        gained = new_value - value
+        if gained > 0 and gained >= 1e-4 * promised:
+            np.subtract(trial, prices, out=moves[taken % MEMORY])
+            np.subtract(gradient, new_gradient.ravel(), out=turns[taken % MEMORY])
+            prices, value, gradient = trial, new_value, new_gradient.ravel()
+            taken, length = taken + 1, 1.0
+        elif length < 1e-9:
+            break
+        else:
+            parabola = 0.5 * promised / (promised - gained) if promised > max(gained, 0) else 0.1
+            length *= min(max(parabola, 0.1), 0.5)
+    return prices.reshape(shape)
+
+
+@kernel
+def _dot(first: Floats, second: Floats) -> float:
+    """A dot product in four running sums, which the processor can overlap."""
+    a = b = c = d = 0.0
+    for quad in range(len(first) // 4):
+        i = 4 * quad
+        a += first[i] * second[i]
+        b += first[i + 1] * second[i + 1]
+        c += first[i + 2] * second[i + 2]
+        d += first[i + 3] * second[i + 3]
+    for i in range(len(first) // 4 * 4, len(first)):
+        a += first[i] * second[i]
+    return (a + b) + (c + d)
+
+
+@kernel
+def _direction(
+    prices: Floats, gradient: Floats, reach: Floats, moves: Floats, turns: Floats, taken: int
+) -> Floats:
+    """The two-loop recursion, over the prices that are not held at zero."""
+    free = np.empty(len(prices), np.int64)
+    size = 0
+    for i in range(len(prices)):
+        free[size] = i
+        size += prices[i] > 0 or gradient[i] > 0
+    pairs = min(taken, len(moves))
+    move, turn = np.empty((pairs, size)), np.empty((pairs, size))
+    curvature, share, pull = np.empty(pairs), np.empty(pairs), np.empty(size)
+    for i in range(size):
+        pull[i] = gradient[free[i]]
+    stretch = 0.0
+    for pair in range(pairs):
+        row, spread = (taken - 1 - pair) % len(moves), 0.0
+        for i in range(size):
+            move[pair, i], turn[pair, i] = moves[row, free[i]], turns[row, free[i]]
+        curvature[pair] = _dot(move[pair], turn[pair])
+        if curvature[pair] > 0:
+            share[pair] = _dot(move[pair], pull) / curvature[pair]
+            for i in range(size):
+                pull[i] -= share[pair] * turn[pair, i]
+        if stretch == 0:
+            for i in range(size):
+                spread += turn[pair, i] ** 2 * reach[free[i]]
+            # Where the function is linear, stride out.
+            stretch = min(curvature[pair] / spread, 1e3) if curvature[pair] > 0 else 0.0
+    if stretch == 0:
+        stretch = 3.0 ** min(taken, 20)
+    for i in range(size):
+        pull[i] *= stretch * reach[free[i]]
+    for pair in range(pairs - 1, -1, -1):
+        if curvature[pair] > 0:
+            correction = share[pair] - _dot(turn[pair], pull) / curvature[pair]
+            for i in range(size):
+                pull[i] += correction * move[pair, i]
+    direction = np.zeros(len(prices))
+    for i in range(size):
+        direction[free[i]] = pull[i]
+    return direction
+
+
+@kernel
+def _step(
+    prices: Floats, gradient: Floats, direction: Floats, length: float
+) -> tuple[Floats, float]:
+    """The projected step, and the gain that the gradient promises for it."""
+    trial, change = np.empty(len(prices)), np.empty(len(prices))
+    for i in range(len(prices)):
+        trial[i] = max(prices[i] + length * direction[i], 0.0)
+        change[i] = trial[i] - prices[i]
+    return trial, _dot(gradient, change)

@@ -1,0 +1,67 @@
+"""Tasks that can share one dynamic program, and the error curve that each group plans with."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtrisim.arrays import Floats, Ints
+from mtrisim.model import Independent, System, Uses
+
+
+@dataclass(frozen=True)
+class Groups:
+    """`member[task]` is a task's group, and `leader[group]` the group's first task.
+
+    The programs run on the *pipeline age*: the slots since the last feature that has arrived or
+    will arrive was sampled. With latency L, pipeline age y in slot t means age y + L - 1 in slot
+    t + L - 1, so `cost[group, y - 1]` is that later error, discounted, and `lag` is L - 1. This
+    is exact for a fixed latency; for a random one, `cost` is the mean over it.
+    """
+
+    member: Ints
+    leader: Ints
+    cost: Floats
+    lag: Ints
+    delivery: Floats
+    uses: Uses
+
+
+def group_tasks(system: System, *, perfect_links: bool = False) -> Groups:
+    """Group the tasks. With `perfect_links`, plan as if none lost or delayed anything."""
+    luck = [
+        (link.pool, link.delay, link.loss if isinstance(link.loss, Independent) else number)
+        for number, link in enumerate(system.links)
+    ]
+    kinds: dict[object, int] = {}
+    kind_of_link = [kinds.setdefault(key, len(kinds)) for key in luck]
+    way = functools.cache(lambda route: tuple(kind_of_link[hop] for hop in route))
+    numbers: dict[object, int] = {}
+    keys = (
+        (t.source, t.curve, t.weight, t.channels, t.compute_slots, t.send_slots, way(t.route))
+        for t in system.tasks
+    )
+    member = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    leader = np.unique(member, return_index=True)[1]
+    cost, lag = system.errors[leader], np.zeros(len(leader), np.int64)
+    if not (perfect_links or system.is_one_slot):
+        for group, task in enumerate(leader):
+            latency = system.itineraries[task].latency
+            lag[group] = latency[0][0] - 1
+            cost[group] = sum(
+                chance * system.discount ** (slots - 1) * _shifted(cost[group], slots - 1)
+                for slots, chance in latency
+            )
+    delivery = np.ones(len(leader)) if perfect_links else system.delivery[leader]
+    return Groups(member, leader, without_level_tail(cost), lag, delivery, system.uses.of(leader))
+
+
+def without_level_tail(cost: Floats) -> Floats:
+    """Drop the ages at which no curve changes any more, but keep two ages at least."""
+    changes = np.flatnonzero((cost != cost[:, -1:]).any(axis=0))
+    ages = changes[-1] + 2 if len(changes) else 2
+    return cost[:, np.minimum(np.arange(ages), cost.shape[1] - 1)]
+
+
+def _shifted(curve: Floats, slots: int) -> Floats:
+    return curve[np.minimum(np.arange(len(curve)) + slots, len(curve) - 1)]

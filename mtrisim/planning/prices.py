@@ -1,0 +1,131 @@
+"""Two ways to search for prices: the default, which needs no tuning, and the paper's."""
+
+import numpy as np
+
+from mtrisim.arrays import Floats
+from mtrisim.planning.ascent import maximise
+from mtrisim.planning.dual import SHARP, Dual
+
+LEAST_TOLL = 0.1
+"""Where resources are free, this share of a curve's first rise stands in for the toll."""
+
+
+class PriceSearch:
+    """Prices over a horizon that rolls forward. With `constant`, a resource has just one.
+
+    `widths` is each group's smoothing.
+    """
+
+    def __init__(self, dual: Dual, *, constant: bool = False) -> None:
+        self.dual, self.constant = dual, constant
+        self._variables = np.zeros((0, 0))
+        self.widths = np.zeros(dual.count)
+
+    @property
+    def prices(self) -> Floats:
+        """The present prices, by [resource, step]."""
+        return self._spread(self._variables)
+
+    def roll(self) -> None:
+        """Move on by a slot, and fit the prices to the horizon that the dual has now."""
+        resources, steps = self.dual.capacity.shape
+        if not self._variables.size:
+            self._variables = np.zeros((resources, 1 if self.constant else steps))
+        elif not self.constant:
+            kept = np.minimum(np.arange(1, steps + 1), self._variables.shape[1] - 1)
+            self._variables = self._variables.take(kept, axis=1)
+
+    def improve(self) -> None:
+        """Re-optimise the prices for the dual's present state."""
+        raise NotImplementedError
+
+    def _spread(self, variables: Floats) -> Floats:
+        steps = self.dual.capacity.shape[1]
+        return np.repeat(variables, steps, axis=1) if self.constant else variables
+
+    def _evaluate(self, variables: Floats) -> tuple[float, Floats]:
+        value, gradient = self.dual(self._spread(variables))
+        return value, gradient.sum(axis=1, keepdims=True) if self.constant else gradient
+
+
+class Subgradient(PriceSearch):
+    """Projected subgradient ascent, with step `step / (tasks * i)` at iteration i."""
+
+    def __init__(self, dual: Dual, step: float, iterations: int, *, constant: bool) -> None:
+        super().__init__(dual, constant=constant)
+        self.step, self.iterations = step, iterations
+        dual.smooth(SHARP)
+
+    def improve(self) -> None:
+        step = self.step / len(self.dual.groups.member)
+        for iteration in range(1, self.iterations + 1):
+            _, gradient = self._evaluate(self._variables)
+            self._variables = np.maximum(self._variables + step / iteration * gradient, 0.0)
+
+
+class Smoothed(PriceSearch):
+    """L-BFGS on a smoothed dual.
+
+    Each group's smoothing is a share, `softness`, of the toll that it typically pays, and every
+    step length follows from the smoothing. So nothing depends on the scale of the errors. A
+    climb ends when a step promises less than `tolerance` times what the smoothing blurs.
+    """
+
+    def __init__(
+        self, dual: Dual, evaluations: int, *, constant: bool = False, tolerance: float = 0.02
+    ) -> None:
+        super().__init__(dual, constant=constant)
+        self.evaluations, self.tolerance, self.softness = evaluations, tolerance, 0.1
+        cost = dual.groups.cost
+        self._owners = dual.groups.uses.owners()
+        self._sizes = self._sent = np.bincount(dual.groups.member).astype(float)
+        rises = np.abs(np.diff(cost, axis=1))
+        spans = np.ptp(cost, axis=1)
+        fallback = spans[spans > 0].min() if spans.any() else 1.0
+        first = np.argmax(rises > 1e-3 * np.median(rises, axis=1)[:, None], axis=1)
+        first_rise = rises[np.arange(len(cost)), first]
+        self._least_toll = LEAST_TOLL * np.where(spans > 0, first_rise, fallback)
+        self.widths = np.where(spans > 0, spans, fallback)
+        self._is_warm = False
+
+    def improve(self) -> None:
+        if self._is_warm:
+            self.widths = np.maximum(self._target(), self.widths / 3)
+            self._climb(self.evaluations)
+        else:
+            self._is_warm = True
+            self._climb(self.evaluations)
+            self.sharpen(self.evaluations)
+
+    def sharpen(self, evaluations: int) -> None:
+        """Lower the smoothing by thirds until it is at its target, and climb at each stage."""
+        for _ in range(60):
+            target = self._target()
+            is_last = (self.widths <= 3 * target).all()
+            self.widths = np.maximum(target, self.widths / 3)
+            self._climb(evaluations)
+            if is_last:
+                break
+
+    def _target(self) -> Floats:
+        dual = self.dual
+        typical = (self.prices * dual.discounts).sum(axis=1) / dual.discounts.sum()
+        tolls = np.bincount(self._owners, dual.bookings.weight * typical[dual.bookings.resource])
+        return self.softness * np.maximum(tolls, self._least_toll)
+
+    def _climb(self, evaluations: int) -> None:
+        dual = self.dual
+        dual.smooth(self.widths)
+        sent = self._sent if self._variables.any() else self._sizes
+        reach, tolerance = self._reach(sent), self.tolerance * float((sent * self.widths).sum())
+        self._variables = maximise(self._evaluate, self._variables, reach, evaluations, tolerance)
+        self._sent = dual.sent()
+
+    def _reach(self, sent: Floats) -> Floats:
+        """A guess at the inverse curvature: a group's features all stop within its band."""
+        dual, bookings = self.dual, self.dual.bookings
+        stiffness = ((sent + 1e-3 * self._sizes) / self.widths)[self._owners] * bookings.amount**2
+        curvature = np.bincount(bookings.resource, stiffness, len(self._variables))
+        curvature[curvature == 0] = 1.0
+        discounts = dual.discounts.sum(keepdims=True) if self.constant else dual.discounts
+        return 1 / (curvature[:, None] * discounts)

@@ -1,0 +1,63 @@
+"""Whittle indices of a task whose age a delivery resets."""
+
+import numpy as np
+
+from mtrisim.arrays import Bools, Floats
+from mtrisim.compiling import kernel
+
+HIGHEST_DISCOUNT = 1 - 1e-5
+"""Stands in for a discount of 1, at which values are infinite."""
+
+
+def whittle_indices(cost: Floats, delivery: Floats, discount: float) -> tuple[Floats, Bools]:
+    """The price at which sending stops paying, by [curve, age - 1], and which curves are indexable.
+
+    For a curve that is not, it is the first such price.
+    """
+    indices, indexable = np.empty(cost.shape), np.empty(len(cost), np.bool_)
+    for row, curve in enumerate(cost):
+        indexable[row] = _adaptive_greedy(
+            curve - curve[0], delivery[row], min(discount, HIGHEST_DISCOUNT), indices[row]
+        )
+    return indices, indexable
+
+
+@kernel
+def _saving(cost: Floats, sends: Floats, delivery: float, discount: float) -> Floats:
+    """What a send at each age saves of the discounted `cost`, if `sends` is followed afterwards."""
+    last = len(cost) - 1
+    # The value at an age is `own + tied * (the value at age 1)`.
+    own, tied = np.empty(last + 1), np.empty(last + 1)
+    reset = discount * delivery * sends[last]
+    own[last], tied[last] = cost[last] / (1 - discount + reset), reset / (1 - discount + reset)
+    for age in range(last - 1, -1, -1):
+        reset = discount * delivery * sends[age]
+        own[age] = cost[age] + (discount - reset) * own[age + 1]
+        tied[age] = reset + (discount - reset) * tied[age + 1]
+    fresh, saving = own[0] / (1 - tied[0]), np.empty(last + 1)
+    for age in range(last + 1):
+        older = min(age + 1, last)
+        saving[age] = discount * delivery * (own[older] + (tied[older] - 1) * fresh)
+    return saving
+
+
+@kernel
+def _adaptive_greedy(cost: Floats, delivery: float, discount: float, indices: Floats) -> bool:
+    """Start by sending at every age, raise the price, and note where each age drops out."""
+    sends, indexable = np.ones(len(cost)), True
+    for _ in range(len(cost)):
+        saving = _saving(cost, sends, delivery, discount)
+        extra_sends = _saving(sends, sends, delivery, discount)
+        first, price = -1, np.inf
+        for age in range(len(cost)):
+            if sends[age]:
+                slope = 1 - extra_sends[age]
+                even = saving[age] / slope if slope > 0 else np.inf
+                if first < 0 or even < price:
+                    first, price = age, even
+        for age in range(len(cost)):
+            paid = price * (1 - extra_sends[age])
+            if not sends[age] and saving[age] - paid > 1e-7 * (abs(paid) + abs(price)) + 1e-300:
+                indexable = False
+        sends[first], indices[first] = 0.0, price
+    return indexable

@@ -1,0 +1,132 @@
+"""What the scheduler's own decisions and its feedback say about the ages."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from mtrisim.arrays import Floats, Ints
+from mtrisim.compiling import kernel
+from mtrisim.model import System
+from mtrisim.policies.link_belief import LinkBelief
+
+NEGLIGIBLE = 1e-9
+
+
+class Ages(NamedTuple):
+    """A distribution over each task's age: `tasks[i]` has `ages[i]` with `chances[i]`."""
+
+    tasks: Ints
+    ages: Ints
+    chances: Floats
+
+    def mean(self, values: Floats | Ints) -> Floats:
+        """Each task's expectation of `values`, which has one entry for each of these."""
+        return np.asarray(np.bincount(self.tasks, self.chances * values), np.float64)
+
+    def expect(self, table: Floats, rows: Ints | None = None) -> Floats:
+        """Each task's expectation of `table[task, age - 1]`, or of `table[rows[task], age - 1]`.
+
+        The table's last column holds for all later ages.
+        """
+        row = self.tasks if rows is None else rows[self.tasks]
+        return self.mean(table[row, np.minimum(self.ages, table.shape[1]) - 1])
+
+
+class AgeBelief:
+    """The freshest feature known to have arrived, and those sent since whose fate is unknown."""
+
+    def __init__(self, system: System) -> None:
+        self.links = LinkBelief(system)
+        self.last_sent = -system.initial_ages
+        self._confirmed = -system.initial_ages
+        self._feedback = system.feedback
+        self._everyone, self._certain = np.arange(len(system.tasks)), np.ones(len(system.tasks))
+        self._unreported: dict[tuple[int, int], None] = {}
+        self._tidy_at = 64
+        latencies: dict[object, int] = {}
+        self._timing = np.array(
+            [latencies.setdefault(trip.latency, len(latencies)) for trip in system.itineraries]
+        )
+        longest = max(trip.latency[-1][0] for trip in system.itineraries)
+        self._done_by = np.zeros((len(latencies), longest + 1))
+        for task in np.unique(self._timing, return_index=True)[1]:
+            slots, chances = zip(*system.itineraries[task].latency, strict=True)
+            self._done_by[self._timing[task]] = np.bincount(slots, chances, longest + 1).cumsum()
+            self._done_by[self._timing[task], slots[-1] :] = 1.0
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the fate of every feature so far is known."""
+        return not self._unreported
+
+    def note_sent(self, tasks: Ints, slot: int) -> None:
+        """Remember a decision."""
+        if self._feedback is None and len(self._unreported) > self._tidy_at:
+            self._forget_overtaken(slot)
+        self.last_sent[tasks] = slot
+        for task in tasks.tolist():
+            self._unreported[task, slot] = None
+
+    def note_outcome(self, task: int, sampled: int, delivered: bool) -> None:
+        """Take in a report."""
+        del self._unreported[task, sampled]
+        if delivered and sampled > self._confirmed[task]:
+            self._confirmed[task] = sampled
+        if self.links.is_learning:
+            self.links.learn(task, sampled, delivered)
+
+    def ages(self, slot: int, *, landed: bool = False) -> Ages:
+        """The ages in `slot`; with `landed`, as if all that is on its way had already arrived."""
+        known = slot - self._confirmed
+        if self.is_certain:
+            return Ages(self._everyone, known, self._certain)
+        tasks, sampled = self._open_features()
+        chances = self.links.delivery(tasks, sampled) * (sampled > self._confirmed[tasks])
+        if not landed:
+            chances *= self._finished(tasks, slot - sampled)
+        none_arrived = self._certain.copy()
+        freshest = _freshest(tasks, chances, none_arrived)
+        return Ages(
+            np.concatenate([self._everyone, tasks]),
+            np.concatenate([known, slot - sampled]),
+            np.concatenate([none_arrived, freshest]),
+        )
+
+    def in_flight(self, slot: int) -> Floats:
+        """The expected number of each task's features whose time of arrival has not come yet."""
+        tasks, sampled = self._open_features()
+        under_way = 1 - self._finished(tasks, slot - sampled)
+        return np.asarray(np.bincount(tasks, under_way, len(self._everyone)), np.float64)
+
+    def _open_features(self) -> tuple[Ints, Ints]:
+        pairs = np.fromiter(itertools.chain.from_iterable(self._unreported), np.int64)
+        return pairs[::2].copy(), pairs[1::2]
+
+    def _finished(self, tasks: Ints, elapsed: Ints) -> Floats:
+        """The chance that a journey is over, given that no report of it has come."""
+        timing, last = self._timing[tasks], self._done_by.shape[1] - 1
+        done = self._done_by[timing, np.minimum(elapsed, last)]
+        if self._feedback is None:
+            return done
+        ruled_out = self._done_by[timing, np.clip(elapsed - self._feedback, 0, last)]
+        return (done - ruled_out) / (1 - ruled_out)
+
+    def _forget_overtaken(self, slot: int) -> None:
+        """Without feedback, drop the finished features that cannot matter any more."""
+        tasks, sampled = self._open_features()
+        is_freshest = self.ages(slot).chances[len(self._everyone) :]
+        matter = (is_freshest > NEGLIGIBLE) | (self._finished(tasks, slot - sampled) < 1)
+        kept = zip(tasks[matter].tolist(), sampled[matter].tolist(), strict=True)
+        self._unreported = dict.fromkeys(kept)
+        self._tidy_at = 64 + len(self._unreported) * 5 // 4
+
+
+@kernel
+def _freshest(tasks: Ints, arrived: Floats, none_arrived: Floats) -> Floats:
+    """The chance that each feature, listed oldest first, is the freshest of its task to arrive."""
+    freshest = np.empty(len(tasks))
+    for feature in range(len(tasks) - 1, -1, -1):
+        freshest[feature] = none_arrived[tasks[feature]] * arrived[feature]
+        none_arrived[tasks[feature]] *= 1 - arrived[feature]
+    return freshest

@@ -1,0 +1,57 @@
+"""Re-solve the relaxed linear program in every slot, and round its first slot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtrisim.arrays import Floats
+from mtrisim.errors import InputError
+from mtrisim.model import System
+from mtrisim.planning.lookahead import among_twins
+from mtrisim.policies.base import Policy, View
+from mtrisim.policies.horizon import Horizon, Steps
+
+MOST_STATES = 2_000_000
+
+
+@dataclass
+class LPUpdate(Policy):
+    """Tasks go by the share of a feature that the program sends, then by what sending saves."""
+
+    horizon: Steps | None = None
+
+    def check(self, system: System) -> None:
+        self.start(system)
+        states = self._ahead.groups.cost.size * min(self._ahead.steps, system.slots)
+        if states > MOST_STATES:
+            raise InputError(
+                f"its linear program has {states:,} states, and the limit is {MOST_STATES:,}"
+            )
+
+    def __post_init__(self) -> None:
+        # SciPy takes a while to import, which other policies need not wait for.
+        from mtrisim.planning.occupancy import solve_occupancy
+
+        self._solve = solve_occupancy
+
+    def start(self, system: System) -> None:
+        self._ahead = Horizon(system, self.horizon)
+
+    def rank(self, view: View) -> Floats:
+        ahead, dual, member = self._ahead, self._ahead.dual, self._ahead.groups.member
+        ahead.move_to(view)
+        tasks, ages, chances = ahead.ages
+        cells = member[tasks] * dual.ages + np.minimum(ages, dual.ages) - 1
+        mass = np.zeros((dual.count, dual.ages))
+        np.add.at(mass.ravel(), cells, chances)
+        _, sent, prices = self._solve(
+            ahead.groups, dual.discount, mass, ahead.delivery, dual.capacity, ahead.slots_left
+        )
+        places, twins = among_twins(ahead.states())
+        chance = ahead.ages.expect(sent / np.maximum(mass, 1e-12), member)
+        share = np.clip(chance * twins - places, 0, 1).round(6)
+        benefit = ahead.benefit(dual.values(prices, 1)[0])
+        self.gain, self.price = benefit - ahead.tolls(prices)[member], prices[:, 0]
+        standing = np.unique(benefit / view.system.widths, return_inverse=True)[1]
+        scores = share + 1e-7 * standing / len(standing)
+        return np.where((share > 0) | (benefit > 0), scores, -np.inf)
