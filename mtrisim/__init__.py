@@ -1,0 +1,67 @@
+"""A discrete-event network simulator for multi-task remote inference.
+
+The names in `__all__`, and those of `mtrisim.plots`, are the public API. They are imported on
+first use, so that the command line starts fast.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from mtrisim.errors import InputError, MtrisimError, MtrisimWarning, StudyError
+from mtrisim.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from mtrisim.curves.boxes import read_boxes
+    from mtrisim.curves.masks import read_masks
+    from mtrisim.curves.recording import Recording
+    from mtrisim.curves.series import read_series
+    from mtrisim.model import LossModel, System
+    from mtrisim.network import Simulation
+    from mtrisim.plots.report import report
+    from mtrisim.policies import Policy, View
+    from mtrisim.results.result import Result, load
+    from mtrisim.scenario import Scenario, load_scenario
+    from mtrisim.scenario.examples import example
+    from mtrisim.study.bounds import bound
+    from mtrisim.study.replay import replay
+    from mtrisim.study.runner import run
+    from mtrisim.tables import TableFormat
+
+__all__ = [
+    "InputError", "LossModel", "MtrisimError", "MtrisimWarning", "Policy", "Recording", "Result",
+    "Scenario", "Simulation", "StudyError", "System", "TableFormat", "View", "__version__", "bound",
+    "example", "load", "load_scenario", "read_boxes", "read_masks", "read_series", "replay",
+    "report", "run",
+]  # fmt: skip
+
+_HOMES = {
+    "curves.boxes": ["read_boxes"],
+    "curves.masks": ["read_masks"],
+    "curves.recording": ["Recording"],
+    "curves.series": ["read_series"],
+    "model": ["LossModel", "System"],
+    "network": ["Simulation"],
+    "plots.report": ["report"],
+    "policies": ["Policy", "View"],
+    "results.result": ["Result", "load"],
+    "scenario": ["Scenario", "load_scenario"],
+    "scenario.examples": ["example"],
+    "study.bounds": ["bound"],
+    "study.replay": ["replay"],
+    "study.runner": ["run"],
+    "tables": ["TableFormat"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return importlib.import_module("mtrisim.plots")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"mtrisim.{home}"), name)
+        raise AttributeError(f"module 'mtrisim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "plots"]

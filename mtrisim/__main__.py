@@ -1,0 +1,6 @@
+"""`python -m mtrisim`."""
+
+from mtrisim.cli import main
+
+if __name__ == "__main__":
+    main()

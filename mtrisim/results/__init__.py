@@ -1,0 +1,1 @@
+"""Traces, metrics, statistics and the result folder."""

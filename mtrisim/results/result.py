@@ -1,0 +1,272 @@
+"""A result folder as pandas frames."""
+
+import html
+import os
+import shutil
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mtrisim.errors import InputError, MtrisimWarning, suggest
+from mtrisim.files import writing
+from mtrisim.model import System
+from mtrisim.results import statistics, systems
+from mtrisim.results.folder import Folder, Params, RunKey, read_json
+from mtrisim.results.selection import TABLES, Selection
+
+COLUMNS = (
+    "discounted_error", "lower_bound", "mean_error", "mean_age", "peak_age", "sent", "delivered",
+    "lost", "stale", "in_flight", "channel_use", "generator_use", "seconds",
+)  # fmt: skip
+Where = Mapping[str, Any] | None
+
+
+class Result:
+    """The finished runs of a study.
+
+    `runs` has a row for each, as runs.csv has. `missing` counts those that are planned and not
+    finished; if there are any, every frame has `attrs["partial"]` set.
+
+    Methods that take `where` keep the runs whose swept parameters, `policy` and `replication` have
+    the given value, or one of a list of values.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self._manifest = manifest = Folder(Path(folder)).manifest()
+        self._folder = Folder(self.folder)
+        self.name: str = manifest["name"]
+        self.swept: list[str] = manifest["swept"]
+        self._points = {entry["point"]: entry for entry in manifest["plan"]}
+        self._systems: dict[str, System] = {}
+        self._bounds = {point: self._folder.bound(point) or {} for point in self._points}
+        found = {k: (r["metrics"], r["trace"]) for k, r in self._folder.records()}
+        planned = [
+            RunKey(point, policy, replication)
+            for point, entry in self._points.items()
+            for policy, replications in entry["replications"].items()
+            for replication in range(replications)
+        ]
+        places = {
+            (point, policy): (first, second)
+            for first, (point, entry) in enumerate(self._points.items())
+            for second, policy in enumerate(entry["replications"])
+        }
+        known = (key for key in found if key[:2] in places)
+        self._keys = sorted(known, key=lambda key: (places[key[:2]], key.replication))
+        self._traces = {key: Selection.of(**found[key][1]) for key in self._keys}
+        self.missing = sum(key not in found for key in planned)
+        self.runs = self._frame_of_runs([found[key][0] for key in self._keys])
+
+    def __repr__(self) -> str:
+        return f"{self._title()}\n{self.summary().to_string(index=False, max_rows=40)}"
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(index=False, max_rows=40, na_rep="")
+        return f"<p>{html.escape(self._title())}</p>{table}"
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether a run or a bound is missing."""
+        return self.missing > 0 or not all(self._bounds.values())
+
+    def summary(self, metric: str = "discounted_error", confidence: float = 0.95) -> pd.DataFrame:
+        """Each policy's `mean` at each point, with its interval from `low` to `high`.
+
+        For `discounted_error` there are also `lower_bound` and `gap`, the share above it.
+        """
+        return statistics.summary(self.runs, metric, confidence)
+
+    def paired(
+        self, baseline: str, metric: str = "discounted_error", confidence: float = 0.95
+    ) -> pd.DataFrame:
+        """Each other policy's metric minus that of `baseline` on the same luck, with intervals."""
+        return statistics.paired(self.runs, baseline, metric, confidence)
+
+    def batch_means(self, metric: str = "mean_error", confidence: float = 0.95) -> pd.DataFrame:
+        """An interval for `mean_error` or `mean_age` from each single run, cut into 20 batches.
+
+        It is too narrow if `correlation`, that of neighbouring batches, is well above 0.
+        """
+        if metric not in (offered := ("mean_error", "mean_age")):
+            raise InputError(f"there are no batches of {metric!r}. {suggest(metric, offered)}")
+        by = [*self.swept, "policy", "replication"]
+        batches = self._gathered(self._totals("batches"), None)
+        table = statistics.interval(batches, by, metric, confidence)
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            groups = batches.groupby(by, sort=False, observed=True)[metric]
+            table["correlation"] = groups.agg(pd.Series.autocorr).to_numpy()
+        return table.rename(columns={"runs": "batches"})
+
+    def by_task(self, where: Where = None) -> pd.DataFrame:
+        """The metrics of each task in each run, which are kept at every trace level."""
+
+        def table(key: RunKey) -> pd.DataFrame:
+            system = self._system(key.point)
+            sources = np.array(system.resource_names)[system.task_sources]
+            return self._totals("tasks")(key, source=sources, task=system.task_names)
+
+        return self._gathered(table, where)
+
+    def by_resource(self, where: Where = None) -> pd.DataFrame:
+        """Each resource's mean `use`, the share of slots in which it is `full`, and its `price`."""
+
+        def table(key: RunKey) -> pd.DataFrame:
+            system = self._system(key.point)
+            kinds = ["generators"] * len(system.sources) + ["channels"] * len(system.pools)
+            names = {"resource": system.resource_names, "kind": kinds, "capacity": system.capacity}
+            return self._totals("resources")(key, **names)
+
+        return self._gathered(table, where)
+
+    def trace(
+        self,
+        table: str = "tasks",
+        where: Where = None,
+        *,
+        tasks: str | Iterable[str] | None = None,
+        window: tuple[int, int] | None = None,
+        columns: Iterable[str] | None = None,
+    ) -> pd.DataFrame:
+        """The table "tasks", "packets" or "resources" of the runs that were traced.
+
+        `tasks` takes names of tasks or sources, with * as a wildcard. `window` is the first slot
+        and the one after the last.
+        """
+        from mtrisim.results.trace_reading import read_trace
+
+        if table not in TABLES["full"]:
+            raise InputError(f"there is no trace table {table!r}. {suggest(table, TABLES['full'])}")
+        selection, keys = Selection.of("full", tasks, window), self._traced(table, where)
+        if not keys:
+            raise InputError(
+                f"{self.folder}: no such run has a trace of {table}. Run the study with the trace "
+                "level full, or replay one run."
+            )
+        if tasks is not None:
+            selection.check([self._system(point) for point in {key.point for key in keys}])
+        wanted = None if columns is None else list(columns)
+        frames = [
+            read_trace(self._trace_file(key, table), self._system(key.point), selection, wanted)
+            for key in keys
+        ]
+        return self._joined(keys, frames)
+
+    def system(self, where: Where = None) -> System:
+        """The resolved system of the first point that matches, with its curves."""
+        return self._system(self._matching(where)[0].point)
+
+    def save(self, folder: str | os.PathLike[str]) -> "Result":
+        """Copy the results to a new folder, for example from a run without `out`."""
+        if Path(folder).exists():
+            raise InputError(f"{folder}: it exists already; choose a new name")
+        with writing(Path(folder)):
+            shutil.copytree(self.folder, folder)
+        return Result(folder)
+
+    def _title(self) -> str:
+        return f"{self.name}: {self._extent()}"
+
+    def _extent(self) -> str:
+        done = len(self._keys)
+        if self.is_partial:
+            return f"PARTIAL, {done:,} of {done + self.missing:,} runs"
+        return f"{done:,} run{'s' * (done != 1)}"
+
+    def _notes(self) -> list[str]:
+        """What a reader of the comparison should know."""
+        reasons = dict.fromkeys(bound.get("reason") for bound in self._bounds.values())
+        notes = [f"No lower bound where {reason}." for reason in reasons if reason]
+        if (self.summary()["gap"] < -1e-6).any():
+            notes.append("The bound is on the expected error, so lucky runs can fall below it.")
+        if self.is_partial:
+            notes.append("This study is PARTIAL. The same command again runs what is missing.")
+        return notes
+
+    def _params(self, point: str) -> Params:
+        return self._points[point]["params"]
+
+    def _identity(self, key: RunKey) -> dict[str, Any]:
+        return {**self._params(key.point), "policy": key.policy, "replication": key.replication}
+
+    def _frame_of_runs(self, metrics: list[dict[str, Any]]) -> pd.DataFrame:
+        rows = [
+            self._identity(key) | own | {"lower_bound": self._bounds[key.point].get("lower_bound")}
+            for key, own in zip(self._keys, metrics, strict=True)
+        ]
+        names = [*self.swept, "policy", "replication", *COLUMNS, *(n for m in metrics for n in m)]
+        runs = pd.DataFrame(rows, columns=list(dict.fromkeys(names)))
+        floats = dict.fromkeys(("lower_bound", "peak_age") if rows else COLUMNS, float)
+        return self._marked(runs.astype(floats))
+
+    def _marked(self, frame: pd.DataFrame) -> pd.DataFrame:
+        labels = (label for entry in self._points.values() for label in entry["replications"])
+        frame.attrs = {"partial": self.is_partial, "policies": list(dict.fromkeys(labels))}
+        return frame
+
+    def _snapshot(self, point: str) -> dict[str, Any]:
+        return read_json(self._folder.point_file(point))
+
+    def _system(self, point: str) -> System:
+        if point not in self._systems:
+            self._systems[point] = systems.decode(self._snapshot(point)["system"])
+        return self._systems[point]
+
+    def _matching(self, where: Where) -> list[RunKey]:
+        if not self._keys:
+            raise InputError(f"{self.folder}: no run is finished")
+        keys, names = self._keys, [*self.swept, "policy", "replication"]
+        for name, value in (where or {}).items():
+            if name not in names:
+                raise InputError(f"runs are not told apart by {name!r}. {suggest(name, names)}")
+            values = [self._identity(key)[name] for key in keys]
+            wanted = list(value) if np.ndim(value) else [value]
+            keys = [key for key, own in zip(keys, values, strict=True) if own in wanted]
+            if not keys:
+                listed = ", ".join(map(str, list(dict.fromkeys(values))[:20]))
+                raise InputError(f"no finished run has {name} = {value!r}; there are {listed}")
+        return keys
+
+    def _trace_file(self, key: RunKey, table: str) -> Path:
+        return self._folder.run_folder(key) / f"{table}.parquet"
+
+    def _traced(self, table: str, where: Where = None) -> list[RunKey]:
+        return [key for key in self._matching(where) if self._trace_file(key, table).exists()]
+
+    def _totals(self, part: str) -> Any:
+        return lambda key, **names: pd.DataFrame(names | (self._folder.record(key) or {})[part])
+
+    def _gathered(self, table: Any, where: Where) -> pd.DataFrame:
+        keys = self._matching(where)
+        return self._joined(keys, [table(key) for key in keys])
+
+    def _joined(self, keys: list[RunKey], frames: list[pd.DataFrame]) -> pd.DataFrame:
+        """One frame, in which each row starts with the identity of its run."""
+        for name in frames[0].select_dtypes("category"):
+            names = list(dict.fromkeys(_categories(frames, name)))
+            for frame in frames:
+                frame[name] = frame[name].cat.set_categories(names)
+        identities = pd.DataFrame([self._identity(key) for key in keys])
+        labels = identities["policy"]
+        identities["policy"] = pd.Categorical(labels, labels.unique())
+        rows = np.repeat(np.arange(len(keys)), [len(frame) for frame in frames])
+        front = identities.take(rows).reset_index(drop=True)
+        return self._marked(pd.concat([front, pd.concat(frames, ignore_index=True)], axis=1))
+
+
+def _categories(frames: list[pd.DataFrame], name: str) -> Iterator[str]:
+    for frame in frames:
+        yield from frame[name].cat.categories.tolist()
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open a result folder, which runs no code from it. A partial one gives a warning."""
+    result = Result(folder)
+    if result.is_partial:
+        message = f"{folder}: {result._extent()}; run the study again to finish it"
+        warnings.warn(message, MtrisimWarning, stacklevel=2)
+    return result

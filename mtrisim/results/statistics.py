@@ -1,0 +1,59 @@
+"""Confidence intervals over replications and over batches. All are Student's."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from mtrisim.errors import InputError, suggest
+
+NOT_METRICS = ("policy", "replication")
+
+
+def interval(frame: pd.DataFrame, by: list[str], value: str, confidence: float) -> pd.DataFrame:
+    """The `runs`, `mean`, `low` and `high` of a column in each group; no interval for one run."""
+    if not 0 < confidence < 1:
+        raise InputError(f"confidence must lie between 0 and 1, not {confidence}")
+    groups = frame.groupby(by, sort=False, observed=True)[value]
+    table = groups.agg(runs="count", mean="mean", spread="std").reset_index()
+    quantile = stdtrit(np.maximum(table["runs"] - 1, 1), (1 + confidence) / 2)
+    half = quantile * table.pop("spread") / np.sqrt(table["runs"])
+    table["low"], table["high"] = table["mean"] - half, table["mean"] + half
+    table.attrs = frame.attrs
+    return table
+
+
+def swept(runs: pd.DataFrame) -> list[str]:
+    """The swept parameters: the columns before `policy`."""
+    return list(runs.columns[: runs.columns.get_loc("policy")])
+
+
+def summary(runs: pd.DataFrame, metric: str, confidence: float) -> pd.DataFrame:
+    """Each policy's mean at each point. For `discounted_error`, with the bound and the gap."""
+    by = [*swept(runs), "policy"]
+    table = interval(runs, by, checked_metric(runs, metric), confidence)
+    if metric == "discounted_error" and "lower_bound" in runs:
+        bound = runs.groupby(by, sort=False, observed=True)["lower_bound"].first().to_numpy(float)
+        table["lower_bound"] = bound
+        table["gap"] = (table["mean"] - bound) / np.where(bound == 0, np.nan, np.abs(bound))
+    return table
+
+
+def paired(runs: pd.DataFrame, baseline: str, metric: str, confidence: float) -> pd.DataFrame:
+    """Each other policy's metric minus the baseline's, replication by replication."""
+    policies, params = list(runs["policy"].unique()), swept(runs)
+    if baseline not in policies:
+        raise InputError(f"no run has the policy {baseline!r}. {suggest(baseline, policies)}")
+    keys, is_base = [*params, "replication"], runs["policy"] == baseline
+    base = runs.loc[is_base, [*keys, checked_metric(runs, metric)]].rename(columns={metric: "mean"})
+    both = runs[~is_base].merge(base, on=keys)
+    both["baseline"], both["mean"] = baseline, both[metric] - both["mean"]
+    both.attrs = runs.attrs
+    return interval(both, [*params, "policy", "baseline"], "mean", confidence)
+
+
+def checked_metric(runs: pd.DataFrame, metric: str) -> str:
+    """`metric`, if it is one."""
+    metrics = [name for name in runs.columns if name not in (*swept(runs), *NOT_METRICS)]
+    if metric not in metrics:
+        raise InputError(f"there is no metric {metric!r}. {suggest(metric, metrics)}")
+    return metric

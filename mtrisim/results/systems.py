@@ -1,0 +1,113 @@
+"""A system as plain numbers and names, and back."""
+
+import base64
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mtrisim.errors import MtrisimError
+from mtrisim.model import (
+    GilbertElliott,
+    Independent,
+    Link,
+    LossModel,
+    Pool,
+    Recorded,
+    Source,
+    System,
+    Task,
+)
+
+_SETTINGS = ("slots", "discount", "feedback", "warmup")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Summarised(LossModel):
+    """Stands in for a user's loss model when a folder is opened, which runs no code."""
+
+    loss: float
+
+    @property
+    def mean(self) -> float:
+        return self.loss
+
+    def probabilities(self, rng: np.random.Generator) -> Iterator[float]:
+        raise MtrisimError("a stored loss model runs only in a replay")
+
+
+def is_built_in(loss: LossModel) -> bool:
+    """Whether a loss model is stored in full as numbers."""
+    return type(loss) in (Independent, GilbertElliott, Recorded)
+
+
+def encode(system: System, identify: Callable[[Any], str]) -> dict[str, Any]:
+    """The system for JSON. Users' loss models and recordings stand as what `identify` gives."""
+    losses = {id(link.loss): link.loss for link in system.links}
+    numbers = {key: number for number, key in enumerate(losses)}
+    links = _columns(system.links)
+    links["loss"] = [numbers[id(loss)] for loss in links["loss"]]
+    links["delay"] = [[list(pair) for pair in delay] for delay in links["delay"]]
+    tasks = _columns(system.tasks)
+    tasks["route"] = [list(route) for route in tasks["route"]]
+    return {
+        **{name: getattr(system, name) for name in _SETTINGS},
+        "max_age": system.max_age,
+        "pools": _columns(system.pools),
+        "sources": _columns(system.sources),
+        "tasks": tasks,
+        "links": links,
+        "losses": [_encode_loss(loss, identify) for loss in losses.values()],
+        "signals": [identify(signal) for signal in system.signals],
+        "curves": system.curves.tolist(),
+    }
+
+
+def decode(data: dict[str, Any]) -> System:
+    """The system of `encode`, without users' code and recordings."""
+    losses = [_decode_loss(loss) for loss in data["losses"]]
+    links = data["links"] | {
+        "loss": [losses[number] for number in data["links"]["loss"]],
+        "delay": [tuple(map(tuple, delay)) for delay in data["links"]["delay"]],
+    }
+    tasks = data["tasks"] | {"route": list(map(tuple, data["tasks"]["route"]))}
+    return System(
+        curves=np.array(data["curves"], np.float64),
+        sources=_rows(Source, data["sources"]),
+        pools=_rows(Pool, data["pools"]),
+        links=_rows(Link, links),
+        tasks=_rows(Task, tasks),
+        **{name: data[name] for name in _SETTINGS},
+    )
+
+
+def _columns(parts: Sequence[Any]) -> dict[str, list[Any]]:
+    names = [field.name for field in dataclasses.fields(parts[0])]
+    return {name: [getattr(part, name) for part in parts] for name in names}
+
+
+def _rows(kind: Callable[..., Any], columns: dict[str, list[Any]]) -> tuple[Any, ...]:
+    rows = zip(*columns.values(), strict=True)
+    return tuple(kind(**dict(zip(columns, row, strict=True))) for row in rows)
+
+
+def _encode_loss(loss: Any, identify: Callable[[Any], str]) -> dict[str, Any]:
+    if not is_built_in(loss):
+        return {"model": identify(loss), "mean": float(loss.mean)}
+    if isinstance(loss, Recorded):
+        bits = base64.b64encode(np.packbits(np.frombuffer(loss.received, np.uint8)).tobytes())
+        return {"trace": bits.decode(), "length": len(loss.received), **vars(loss.fitted)}
+    return dict(vars(loss))
+
+
+def _decode_loss(data: dict[str, Any]) -> LossModel:
+    if "model" in data:
+        return _Summarised(data["mean"])
+    if "loss" in data:
+        return Independent(data["loss"])
+    chain = GilbertElliott(data["good_to_bad"], data["bad_to_good"], data["good"], data["bad"])
+    if "trace" not in data:
+        return chain
+    bits = np.frombuffer(base64.b64decode(data["trace"]), np.uint8)
+    return Recorded(np.unpackbits(bits, count=data["length"]).tobytes(), chain)

@@ -1,0 +1,6 @@
+"""Scenarios: their schema, files, parameters and sweeps, resolved into systems."""
+
+from mtrisim.scenario.point import Point, spelled
+from mtrisim.scenario.scenario import Scenario, ScenarioLike, as_scenario, load_scenario
+
+__all__ = ["Point", "Scenario", "ScenarioLike", "as_scenario", "load_scenario", "spelled"]

@@ -1,0 +1,65 @@
+"""Scenario files: YAML or Python, each perhaps extending another."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mtrisim.errors import InputError, brief
+from mtrisim.scenario import limits, yaml_text
+from mtrisim.scenario.places import PlacedDict, locate, placed
+from mtrisim.scenario.user_code import load_module
+from mtrisim.scenario.values import as_path
+from mtrisim.tables import read_text
+
+
+def read(path: Path, children: tuple[Path, ...] = ()) -> PlacedDict:
+    """The keys of a scenario file, with `extends` worked in."""
+    if path.suffix.lower() == ".py":
+        data = _from_script(path)
+    else:
+        text = read_text(path, limit=limits.FILE_BYTES)
+        data = yaml_text.parse(text, str(path), path.absolute().parent)
+    if not isinstance(data, PlacedDict):
+        found = "nothing" if data is None else brief(data)
+        raise InputError(f"{path}: a scenario has keys such as slots and sources, not {found}")
+    return extended(data, str(path), (*children, path.resolve()))
+
+
+def extended(data: PlacedDict, origin: str, children: tuple[Path, ...] = ()) -> PlacedDict:
+    """`data` on top of the file that it extends. `params` merge; any other key is replaced."""
+    if "extends" not in data:
+        return data
+    try:
+        path = as_path(data["extends"])
+        if path.resolve() in children:
+            raise InputError(f"{brief(data['extends'])} closes a circle of files")
+        if len(children) > limits.EXTENDS:
+            raise InputError(f"more than the limit of {limits.EXTENDS} files extend each other")
+        base = read(path, children)
+    except InputError as error:
+        raise InputError(f"{locate(data, ('extends',), origin)}: {error}") from None
+    result = base.merged(data)
+    del result["extends"]
+    params, sweep = data.get("params"), base.get("sweep")
+    if isinstance(params, PlacedDict):
+        if isinstance(base.get("params"), PlacedDict):
+            result["params"] = base["params"].merged(params)
+        if "sweep" not in data and isinstance(sweep, PlacedDict):
+            result["sweep"] = without(sweep, params)
+    return result
+
+
+def without(mapping: PlacedDict, keys: Any) -> PlacedDict:
+    """A copy that lacks `keys`."""
+    result = PlacedDict()
+    for key, value in mapping.items():
+        if key not in keys:
+            result.put(key, value, mapping.places[key])
+    return result
+
+
+def _from_script(path: Path) -> Any:
+    scenario = getattr(load_module(path), "scenario", None)
+    if not isinstance(scenario, Mapping):
+        raise InputError(f"{path}: the script must set `scenario` to a dict or a Scenario")
+    return placed(scenario, str(path), path.absolute().parent)

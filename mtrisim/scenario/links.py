@@ -1,0 +1,146 @@
+"""A link's `loss` and `delay`."""
+
+import inspect
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from mtrisim.errors import InputError, suggest
+from mtrisim.model import Delay, GilbertElliott, Independent, LossModel, Recorded, rayleigh_outage
+from mtrisim.model.fitting import best_chain
+from mtrisim.model.parts import NO_DELAY
+from mtrisim.model.traces import read_trace
+from mtrisim.scenario import limits
+from mtrisim.scenario.options import bind
+from mtrisim.scenario.places import Fault
+from mtrisim.scenario.plugins import named
+from mtrisim.scenario.section import Column, Section, TableSection
+from mtrisim.scenario.user_code import reporting
+from mtrisim.scenario.values import File, Name, Probability, Scope, checked, real, shown
+
+
+@dataclass(frozen=True)
+class LossRange:
+    """Independent loss, whose probability each link draws once from a range."""
+
+    low: float
+    high: float
+
+
+class _Bursts(Section):
+    good_to_bad: Probability
+    bad_to_good: Probability
+    good: Probability = 0.0
+    bad: Probability = 1.0
+
+    def build(self, scope: Scope) -> LossModel:
+        if self.good_to_bad == self.bad_to_good == 0:
+            raise Fault("0 beside bad_to_good: 0 leaves the first state undefined", "good_to_bad")
+        return GilbertElliott(self.good_to_bad, self.bad_to_good, self.good, self.bad)
+
+
+class _Rayleigh(Section):
+    snr_db: Annotated[float, real(-300, 300)]
+    rate: Annotated[float, real(0, 500)] = 1.0
+
+    def build(self, scope: Scope) -> LossModel:
+        return Independent(rayleigh_outage(self.snr_db, self.rate))
+
+
+class _Range(Section):
+    uniform: list[Probability]
+
+    def build(self, scope: Scope) -> LossRange:
+        if len(self.uniform) != 2 or self.uniform[0] > self.uniform[1]:
+            raise Fault(f"must be [lowest, highest], not {self.uniform}", "uniform")
+        return LossRange(*self.uniform)
+
+
+class _Trace(TableSection):
+    trace: File
+    column: Column | None = None
+    order_by: Column | None = None
+    where: dict[Column, Any] | None = None
+
+    def build(self, scope: Scope) -> LossModel:
+        where = {
+            key: scope.number(value) if str(value) in scope.params else value
+            for key, value in (self.where or {}).items()
+        }
+
+        def load() -> Recorded:
+            received = read_trace(self.trace, self.column, where, self.order_by, self.layout)
+            return Recorded(received.tobytes(), best_chain(received))
+
+        return scope.once(repr((self, where)), load)
+
+
+_KINDS: tuple[type[_Bursts | _Rayleigh | _Range | _Trace], ...] = (
+    _Bursts,
+    _Rayleigh,
+    _Range,
+    _Trace,
+)
+
+
+def read_loss(scope: Scope, value: Any) -> LossModel | LossRange:
+    """A probability, a mapping whose keys tell which model it is, or a LossModel."""
+    if isinstance(value, LossModel) or inspect.isclass(value):
+        value = {"model": value}
+    if isinstance(value, list):
+        raise InputError(f"for a draw from a range, write {{uniform: {shown(value)}}}")
+    if not isinstance(value, dict):
+        return Independent(scope.real(value, 0, 1))
+    if "model" in value:
+        return _users_model(scope, value)
+    for kind in _KINDS:
+        if value.keys() & kind.vocabulary():
+            return kind.read(value, scope).build(scope)
+    known = ["model", *(key for kind in _KINDS for key in kind.vocabulary()[:2])]
+    for key in value:
+        raise Fault(f"unknown key, with the value {shown(value[key])}. {suggest(key, known)}", key)
+    raise InputError("must be a probability or a loss model, not {}")
+
+
+def _users_model(scope: Scope, entry: dict[str, Any]) -> LossModel:
+    name, model, rest = named(entry, "model", {}, scope)
+    with reporting(f"making the loss model {name}"):
+        if inspect.isclass(model) and issubclass(model, LossModel):
+            if inspect.isabstract(model):
+                raise InputError(
+                    f"{name} must define {' and '.join(sorted(model.__abstractmethods__))}"
+                )
+            model = model(**bind(model, rest, scope))
+        elif not isinstance(model, LossModel):
+            raise InputError(f"{name} is not a subclass of mtrisim.LossModel")
+        else:
+            bind(lambda: None, rest, scope)
+        mean = model.mean
+    if not (isinstance(mean, int | float) and 0 <= mean <= 1):
+        raise InputError(f"the mean of {name} must be a property from 0 to 1, not {shown(mean)}")
+    result: LossModel = model
+    return result
+
+
+def read_delay(scope: Scope, value: Any) -> Delay:
+    """A number of slots, or a mapping from numbers of slots to their probabilities."""
+    if not isinstance(value, dict):
+        return ((scope.whole(value, 0, limits.DELAY), 1.0),)
+    chances: dict[int, float] = {}
+    for key, chance in value.items():
+        try:
+            slots = scope.whole(key, 0, limits.DELAY)
+            chances[slots] = chances.get(slots, 0) + scope.real(chance, 0, 1)
+        except InputError as error:
+            raise Fault.below(error, key) from None
+    if not math.isclose(total := sum(chances.values()), 1, abs_tol=1e-6):
+        raise InputError(f"the probabilities of {shown(value)} add up to {total:g}, not 1")
+    return tuple((slots, chances[slots] / total) for slots in sorted(chances) if chances[slots])
+
+
+class LinkSection(Section):
+    """What a link does to the features that cross it."""
+
+    loss: Annotated[LossModel | LossRange, checked(read_loss)] = Independent()
+    delay: Annotated[Delay, checked(read_delay)] = NO_DELAY
+    pool: Name | None = None

@@ -1,0 +1,99 @@
+"""Plain data that remembers where it was written, so that errors can point there."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtrisim.errors import InputError
+from mtrisim.scenario import limits
+
+Keys = tuple[str | int, ...]
+
+
+class PlacedDict(dict[Any, Any]):
+    """`places[key]` is the file and line of that key."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.places: dict[Any, str] = {}
+
+    def put(self, key: Any, value: Any, place: str) -> None:
+        """Set a key and its place."""
+        self[key], self.places[key] = value, place
+
+    def merged(self, other: "PlacedDict") -> "PlacedDict":
+        """A copy in which `other`'s keys win."""
+        result = PlacedDict()
+        result.update(self | other)
+        result.places = self.places | other.places
+        return result
+
+
+class PlacedList(list[Any]):
+    """`places[index]` is the file and line of that item."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.places: dict[Any, str] = {}
+
+
+class Text(str):
+    """A string, with the folder that it is relative to if it turns out to name a file."""
+
+    folder = Path()
+
+    @classmethod
+    def within(cls, folder: Path, value: str) -> "Text":
+        """`value` as written in a file of `folder`."""
+        text = cls(value)
+        text.folder = folder
+        return text
+
+
+class Fault(InputError):
+    """Bad input at `keys` below the value that is being checked."""
+
+    def __init__(self, message: str, *keys: str | int) -> None:
+        super().__init__(message)
+        self.keys = keys
+
+    @classmethod
+    def below(cls, error: InputError, *keys: str | int) -> "Fault":
+        """`error`, as seen from further up."""
+        return cls(str(error), *keys, *(error.keys if isinstance(error, Fault) else ()))
+
+
+def placed(value: Any, origin: str, folder: Path, depth: int = 0) -> Any:
+    """A copy of data from Python, in the form that reading a file gives."""
+    if depth > limits.NESTING:
+        raise InputError(f"{origin}: nested deeper than the limit of {limits.NESTING} levels")
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, Text | PlacedList):
+        return value
+    if isinstance(value, str | Path):
+        return Text.within(folder, str(value))
+    if isinstance(value, Mapping):
+        mapping = PlacedDict()
+        for key, item in value.items():
+            mapping.put(key, placed(item, origin, folder, depth + 1), origin)
+        return mapping
+    if isinstance(value, list | tuple | range):
+        return [placed(item, origin, folder, depth + 1) for item in value]
+    return value.tolist() if hasattr(value, "tolist") and hasattr(value, "dtype") else value
+
+
+def locate(data: Any, keys: Keys, origin: str) -> str:
+    """The file, line and key path of `keys` within `data`, as the start of a message."""
+    path = ""
+    for key in keys:
+        if isinstance(data, list) and isinstance(key, int):
+            path += f"[{key}]"
+            child = data[key] if key < len(data) else None
+        else:
+            path += f".{key}" if path else str(key)
+            child = data.get(key) if isinstance(data, dict) else None
+        origin, data = getattr(data, "places", {}).get(key, origin), child
+    return f"{origin}: {path}" if path else origin

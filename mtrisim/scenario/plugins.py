@@ -1,0 +1,106 @@
+"""The `policies` and `processes` of a scenario."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, cast
+
+from numpy.typing import ArrayLike
+
+from mtrisim.errors import InputError, suggest
+from mtrisim.network import Process
+from mtrisim.policies import BUILT_IN, Policy, View
+from mtrisim.scenario.options import bind
+from mtrisim.scenario.places import Fault
+from mtrisim.scenario.user_code import find
+from mtrisim.scenario.values import Scope, as_name, shown
+
+
+@dataclass(frozen=True)
+class PolicyChoice:
+    """A policy with its options. `target` is a class, an instance or a ranking function."""
+
+    label: str
+    name: str
+    target: Any
+    options: dict[str, Any]
+
+    def make(self) -> Policy:
+        """A fresh instance, so that no run can affect another."""
+        target, options = copy.deepcopy((self.target, self.options))
+        if isinstance(target, Policy):
+            return target
+        if inspect.isclass(target):
+            return cast(Policy, target(**options))
+        return _Ranking(functools.partial(target, **options))
+
+
+class _Ranking(Policy):
+    def __init__(self, function: Callable[[View], ArrayLike]) -> None:
+        self._function = function
+
+    def rank(self, view: View) -> ArrayLike:
+        return self._function(view)
+
+
+def named(
+    entry: Any, key: str, known: dict[str, Any], scope: Scope
+) -> tuple[str, Any, dict[Any, Any]]:
+    """The name, object and other keys of `entry`, which is `X` or `{key: X, ...}`."""
+    rest = dict(entry) if isinstance(entry, dict) else {key: entry}
+    if key not in rest:
+        if close := [given for given in rest if suggest(given, [key]).startswith("Did")]:
+            raise Fault(
+                f"unknown key, with the value {shown(rest[close[0]])}. Did you mean {key!r}?",
+                close[0],
+            )
+        raise Fault(f"this key is required beside {shown(entry)}", key)
+    target = rest.pop(key)
+    if not isinstance(target, str):
+        return getattr(target, "__name__", type(target).__name__), target, rest
+    group = {
+        "policy": "policies",
+        "process": "processes",
+        "model": "losses",
+        "recording": "recordings",
+    }[key]
+    try:
+        modules: dict[Any, Any] = scope.once("modules", dict)
+        return str(target), find(target, f"mtrisim.{group}", known, modules), rest
+    except InputError as error:
+        raise Fault.below(error, *([key] if isinstance(entry, dict) else [])) from None
+
+
+def read_policy(scope: Scope, entry: Any) -> PolicyChoice:
+    """One entry of `policies`."""
+    name, target, rest = named(entry, "policy", BUILT_IN, scope)
+    try:
+        label = as_name(rest.pop("label", name))
+    except InputError as error:
+        raise Fault.below(error, "label") from None
+    kind = target if inspect.isclass(target) else type(target)
+    if issubclass(kind, Policy):
+        if kind.rank is Policy.rank and kind.decide is Policy.decide:
+            raise InputError(f"{name} must define rank(self, view) or decide(self, view)")
+        options = bind(target if target is kind else lambda: None, rest, scope)
+    elif callable(target) and target is not kind:
+        options = bind(target, rest, scope, skip=1)
+    else:
+        what = name if target is kind else shown(target)
+        raise InputError(
+            f"{what} is not a policy's name, a subclass of mtrisim.Policy or a function"
+        )
+    return PolicyChoice(label, name, target, options)
+
+
+def read_process(scope: Scope, entry: Any) -> Process:
+    """One entry of `processes`."""
+    name, target, rest = named(entry, "process", {}, scope)
+    if not (
+        inspect.isgeneratorfunction(target) or inspect.isgeneratorfunction(type(target).__call__)
+    ):
+        what = name if callable(target) else shown(target)
+        raise InputError(f"{what} is not a generator function; a SimPy process must yield events")
+    return functools.partial(target, **bind(target, rest, scope, skip=1))

@@ -1,0 +1,64 @@
+"""Jobs on a Dask cluster."""
+
+import contextlib
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from mtrisim.errors import InputError, MtrisimError, missing_extra
+from mtrisim.study import remote
+from mtrisim.study.job import Job, Outcome
+from mtrisim.study.versions import versions
+from mtrisim.study.workers import Done, Work
+
+SECONDS_TO_CONNECT = 10
+
+
+@contextlib.contextmanager
+def connect(cluster: Any) -> Iterator[Any]:
+    """A client of the scheduler at an address, or of a cluster object. A client stays open."""
+    try:
+        import distributed
+    except ImportError:
+        raise missing_extra("a cluster", "cluster") from None
+    if isinstance(cluster, distributed.Client):
+        yield cluster
+        return
+    if isinstance(cluster, str) and not cluster.strip():
+        raise InputError("the cluster's address is empty; it looks like tcp://HOST:8786")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            client = distributed.Client(cluster, timeout=SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"no Dask scheduler answers at {cluster!r}: {error}") from None
+    with client:
+        yield client
+
+
+def on_cluster(work: Work, client: Any) -> Done:
+    """Dask itself gives the jobs of a lost worker to another."""
+    executor, counted = client.get_executor(pure=False), [(-1e9, 0)]
+
+    def submit(job: Job) -> Any:
+        return executor.submit(remote.work_afar, job, work.packed(job.point), versions())
+
+    def room() -> int:
+        if time.monotonic() > counted[0][0] + 2:
+            counted[0] = time.monotonic(), sum(client.nthreads().values())
+        if not counted[0][1]:
+            work.progress.note("The cluster has no workers; waiting for one.")
+        return 3 * counted[0][1] + 2
+
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            for job, future in work.through(work.waiting, submit, room):
+                if future.cancelled():
+                    raise ConnectionError("it cancelled a run")
+                error = future.exception()
+                yield job, Outcome(f"the cluster raised {error!r}") if error else future.result()
+    except (OSError, RuntimeError) as error:
+        raise MtrisimError(f"the cluster was lost: {error}") from None
+    finally:
+        executor.shutdown(wait=False)

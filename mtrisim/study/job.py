@@ -1,0 +1,92 @@
+"""One unit of work, a run or a point's bound, wherever it is carried out."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mtrisim.compiling import compile_time
+from mtrisim.errors import PolicyError, WriteError
+from mtrisim.network import simulate
+from mtrisim.planning.bound import lower_bound, why_no_bound
+from mtrisim.results.folder import RunKey
+from mtrisim.results.selection import Selection
+from mtrisim.results.writing import observing, write_record
+from mtrisim.scenario import Point, spelled
+from mtrisim.scenario.user_code import users_traceback
+
+
+@dataclass(frozen=True)
+class Job:
+    """The run `key` of a point, or else the point's bound. Files go to the folder `ticket`."""
+
+    point: str
+    ticket: str
+    key: RunKey | None = None
+    selection: Selection = field(default_factory=Selection)
+
+    def title(self, point: Point) -> str:
+        """The job as a message names it."""
+        key = self.key
+        what = f"the run of {key.policy!r}, replication {key.replication}" if key else "the bound"
+        return f"{what}, at {spelled(point.params)}" if point.params else what
+
+
+@dataclass
+class Outcome:
+    """What went wrong, if anything did; a bound; and a run's files if they have to travel."""
+
+    failure: str | None = None
+    bound: dict[str, Any] | None = None
+    files: dict[str, bytes] = field(default_factory=dict)
+    is_fatal: bool = False
+    cause: BaseException | None = None
+
+
+def bound_of(point: Point) -> dict[str, Any]:
+    """The `lower_bound`, or the `reason` that there is none."""
+    changed = "an extra process may change the system" if point.processes else None
+    reason = changed or why_no_bound(point.system)
+    return {"lower_bound": None if reason else lower_bound(point.system), "reason": reason}
+
+
+def carry_out(
+    job: Job, point: Point, staging: Path, on_slot: Callable[[int], None] | None = None
+) -> Outcome:
+    """Do the job. An exception becomes a failure, so that it costs no other job."""
+    try:
+        if job.key is None:
+            return Outcome(bound=bound_of(point))
+        _run(job.key, job.selection, point, staging / job.ticket, on_slot)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, WriteError):
+            return Outcome(str(error), is_fatal=True, cause=error)
+        text = str(error) if isinstance(error, PolicyError) else "\n" + users_traceback(error)
+        return Outcome(text, cause=error)
+    return Outcome()
+
+
+def _run(
+    key: RunKey,
+    selection: Selection,
+    point: Point,
+    folder: Path,
+    on_slot: Callable[[int], None] | None,
+) -> None:
+    policy = next(choice for choice in point.policies if choice.label == key.policy).make()
+    with observing(point.system, selection, folder) as meter:
+        meter.on_slot = on_slot
+        with compile_time() as compiling:
+            began = time.perf_counter()
+            simulate(
+                point.system, policy, meter,
+                label=key.policy, seed=point.seed, replication=key.replication,
+                processes=point.processes,
+            )  # fmt: skip
+            seconds = time.perf_counter() - began - meter.writing_seconds
+    totals = meter.totals()
+    totals["metrics"]["seconds"] = max(seconds - sum(compiling), 0.0)
+    record = {"policy": key.policy, "replication": key.replication}
+    write_record(folder, record | {"trace": dataclasses.asdict(selection)} | totals)

@@ -1,0 +1,149 @@
+"""A study from start to end."""
+
+import contextlib
+import itertools
+import os
+import shutil
+import tempfile
+import weakref
+from collections import deque
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any, cast
+
+from mtrisim.errors import InputError, MtrisimError, StudyError, brief
+from mtrisim.results.result import Result
+from mtrisim.scenario import ScenarioLike, as_scenario
+from mtrisim.study.cluster import connect, on_cluster
+from mtrisim.study.job import Job, Outcome
+from mtrisim.study.plan import Plan, Tracing, choose_tracing
+from mtrisim.study.progress import Progress
+from mtrisim.study.store import Store, open_store
+from mtrisim.study.workers import Work
+
+MOST_JOBS = 1024
+FAILURES_SHOWN = 3
+
+
+def run(
+    scenario: ScenarioLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    jobs: int | None = None,
+    cluster: Any = None,
+    trace: str = "auto",
+    trace_tasks: str | list[str] | None = None,
+    trace_window: tuple[int, int] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> Result:
+    """Run every point, policy and replication that the folder `out` does not hold yet.
+
+    `scenario` is a Scenario, a dict of its keys, or a file. Without `out`, the results stay in a
+    temporary folder for as long as the Result lives.
+
+    `jobs` is the number of processes: 1 runs in this one, and None uses all cores when the study
+    is long enough. `cluster` is a Dask scheduler's address, or a Dask client. `trace` is "none",
+    "packets", "full" or "auto"; `trace_tasks` and `trace_window` filter it.
+
+    Raises InputError before anything runs, or StudyError after the other runs if some fail.
+    """
+    plan = Plan.of(as_scenario(scenario))
+    tracing = choose_tracing(plan, trace, trace_tasks, trace_window)
+    return run_plan(plan, tracing, out, jobs, cluster, overwrite=overwrite, is_shown=progress)
+
+
+def run_plan(
+    plan: Plan,
+    tracing: Tracing,
+    out: str | os.PathLike[str] | None,
+    jobs: int | None = None,
+    cluster: Any = None,
+    *,
+    overwrite: bool = False,
+    is_shown: bool = True,
+) -> Result:
+    """`run`, for a plan."""
+    if jobs is not None and not (isinstance(jobs, int) and 1 <= jobs <= MOST_JOBS):
+        raise InputError(f"jobs must be a whole number from 1 to {MOST_JOBS}, not {brief(jobs)}")
+    if jobs is not None and cluster is not None:
+        raise InputError("give jobs or a cluster, not both: a cluster uses all its workers")
+    with contextlib.ExitStack() as scratch:
+        if out is None:
+            out = tempfile.mkdtemp(prefix="mtrisim-")
+            scratch.callback(shutil.rmtree, out, ignore_errors=True)
+        with (
+            contextlib.nullcontext() if cluster is None else connect(cluster) as client,
+            open_store(Path(out), plan, overwrite=overwrite) as store,
+            Progress(is_shown) as progress,
+        ):
+            work = Work(
+                _missing(plan, tracing, store, progress), plan.named, store.staging, progress
+            )
+            try:
+                failures = _work_off(work, store, jobs, client)
+            except BaseException:
+                with contextlib.suppress(MtrisimError):
+                    store.conclude()
+                raise
+            result = store.conclude()
+        weakref.finalize(result, scratch.pop_all().close)
+    if failures:
+        raise StudyError(_described(failures, plan), result) from failures[0][1].cause
+    return result
+
+
+def _missing(plan: Plan, tracing: Tracing, store: Store, progress: Progress) -> deque[Job]:
+    """A run is also missing if it lacks some of the trace that is asked for, and has no other."""
+    jobs, tickets, kept = deque[Job](), map(str, itertools.count()), 0
+    for name in plan.named:
+        if store.folder.bound(name) is None:
+            jobs.append(Job(name, next(tickets)))
+        for key in plan.keys(name):
+            wanted, stored = tracing.of(key), store.finished.get(key)
+            is_short = stored is not None and tracing.is_asked_for and not stored.covers(wanted)
+            if stored is None or (is_short and wanted.covers(stored)):
+                jobs.append(Job(name, next(tickets), key, wanted))
+                progress.total += 1
+                continue
+            kept += 1
+            if is_short:
+                progress.note("Stored runs keep their own trace filters; replay one for others.")
+    if kept:
+        progress.note(f"{kept:,} run(s) are already there; {progress.total:,} to go.")
+    if tracing.left_out and progress.total:
+        progress.note(tracing.left_out)
+    return jobs
+
+
+def _work_off(work: Work, store: Store, jobs: int | None, client: Any) -> list[tuple[Job, Outcome]]:
+    if client is not None:
+        done = on_cluster(work, client)
+    elif jobs is None:
+        done = work.wherever_pays()
+    else:
+        done = work.here() if jobs == 1 else work.on_workers(jobs)
+    failures: list[tuple[Job, Outcome]] = []
+    with contextlib.closing(cast(Generator[tuple[Job, Outcome], None, None], done)) as ended:
+        for job, outcome in ended:
+            if outcome.is_fatal:
+                raise MtrisimError(f"{outcome.failure}. The finished runs are kept.")
+            if outcome.failure is None:
+                store.commit(job, outcome)
+            else:
+                # Only the first exception is kept alive, for a debugger.
+                failures.append((job, Outcome(outcome.failure) if failures else outcome))
+            if job.key:
+                work.progress.advance()
+    return failures
+
+
+def _described(failures: list[tuple[Job, Outcome]], plan: Plan) -> str:
+    distinct: dict[str, Job] = {}
+    for job, outcome in failures:
+        distinct.setdefault(str(outcome.failure), job)
+    shown = list(distinct.items())[:FAILURES_SHOWN]
+    lines = [f"{job.title(plan.named[job.point])} failed: {text}" for text, job in shown]
+    if len(failures) > len(shown):
+        lines.append(f"{len(failures) - len(shown):,} more failed.")
+    return "\n".join(lines).replace(": \n", ":\n")

@@ -1,0 +1,195 @@
+"""The one writer of a result folder."""
+
+import contextlib
+import json
+import os
+import shutil
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from mtrisim.errors import InputError
+from mtrisim.files import replace_file, writing
+from mtrisim.results.folder import FORMAT, MANIFEST, Folder, RunKey, read_json
+from mtrisim.results.result import Result
+from mtrisim.results.selection import Selection
+from mtrisim.results.spreadsheet import as_csv
+from mtrisim.scenario import spelled
+from mtrisim.study import stored_code
+from mtrisim.study.identity import Fingerprints
+from mtrisim.study.job import Job, Outcome
+from mtrisim.study.plan import Plan
+from mtrisim.study.snapshot import difference, snapshot
+from mtrisim.study.versions import version_difference, versions
+
+MARKER = "PARTIAL.txt"
+_CONTENTS = ("runs", "points", "runs.csv", MARKER)
+_REPORT = ("report.html", "summary.csv", "summary.tex", "figures")
+
+
+class FolderTakenError(InputError):
+    """A folder holds something else, or another writer has it."""
+
+    def __init__(self, message: str, difference: str | None = None) -> None:
+        super().__init__(message)
+        self.difference = difference
+
+
+@contextlib.contextmanager
+def open_store(path: Path, plan: Plan, *, overwrite: bool = False) -> Iterator["Store"]:
+    """Lock the folder and make it ready for the plan, or refuse it and leave it as it is."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(path / ".lock")
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise FolderTakenError(f"{path}: another study is writing to this folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be made a result folder: {error.strerror}") from None
+    try:
+        yield Store(path.absolute(), plan, overwrite, str(path))
+    finally:
+        shutil.rmtree(path / ".staging", ignore_errors=True)
+        lock.release()
+
+
+class Store:
+    """`finished` has the trace of each run that is there. New runs are made under `staging`."""
+
+    def __init__(self, path: Path, plan: Plan, overwrite: bool, shown: str) -> None:
+        self.folder, self._plan, self._shown = Folder(path), plan, shown
+        self._identify = Fingerprints()
+        self.finished: dict[RunKey, Selection] = {}
+        self._labels: defaultdict[str, set[str]] = defaultdict(set)
+        entries = self._take_over(overwrite)
+        # A name of its own keeps out the workers of a study that was killed.
+        self.staging = path / ".staging" / uuid.uuid4().hex[:8]
+        with writing(path):
+            self.staging.mkdir(parents=True)
+        manifest = {
+            "format": FORMAT,
+            "name": plan.name,
+            "command": plan.command,
+            "versions": versions(),
+            "swept": list(plan.points[0].params),
+            "plan": self._merged(entries),
+        }
+        replace_file(path / MANIFEST, json.dumps(manifest, indent=1).encode())
+        self._mark("Runs are under way, or were cut off.")
+        for name in plan.named:
+            self._write_point(name)
+
+    def commit(self, job: Job, outcome: Outcome) -> None:
+        """Store a job's results in one atomic step."""
+        if job.key is None:
+            path = self.folder.point_file(job.point, ".bound.json")
+            replace_file(path, json.dumps(outcome.bound).encode())
+            return
+        staged, target = self.staging / job.ticket, self.folder.run_folder(job.key)
+        for name, content in outcome.files.items():
+            replace_file(staged / Path(name).name, content)
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if target.exists():
+                os.replace(target, staged.with_suffix(".old"))
+            os.replace(staged, target)
+
+    def conclude(self) -> Result:
+        """Write runs.csv, and say in the folder whether it is partial."""
+        result = Result(self.folder.path)
+        replace_file(self.folder.path / "runs.csv", as_csv(result.runs))
+        if result.is_partial:
+            self._mark(f"{result._extent()}.")
+        else:
+            self._remove([MARKER])
+        return result
+
+    def _mark(self, state: str) -> None:
+        text = f"This study is partial. {state} The same command again runs what is missing.\n"
+        replace_file(self.folder.path / MARKER, text.encode())
+
+    def _remove(self, names: Iterable[str]) -> None:
+        for path in (self.folder.path / name for name in names):
+            with writing(path):
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
+
+    def _take_over(self, overwrite: bool) -> list[dict[str, Any]]:
+        """The stored plan, as far as it has finished runs."""
+        path = self.folder.path
+        if not (path / MANIFEST).exists():
+            for name in _CONTENTS:
+                if (path / name).exists():
+                    raise FolderTakenError(
+                        f"{self._shown}: it is not a result folder, and its {name} would be "
+                        "overwritten. Choose another folder."
+                    )
+            return []
+        manifest = self.folder.manifest()
+        if overwrite:
+            self._remove((*_CONTENTS, *(_REPORT if (path / _REPORT[0]).exists() else ())))
+            return []
+        for key, record in self.folder.records():
+            self.finished[key] = Selection.of(**record["trace"])
+            self._labels[key.point].add(key.policy)
+        entries = [entry for entry in manifest["plan"] if entry["point"] in self._labels]
+        if entries and (found := self._difference(manifest, entries)):
+            raise FolderTakenError(
+                f"{self._shown} holds a different study: {found}. Choose another folder, or "
+                "replace this one with --overwrite.",
+                found,
+            )
+        return entries
+
+    def _difference(self, manifest: dict[str, Any], entries: list[dict[str, Any]]) -> str | None:
+        if found := version_difference(manifest["versions"], versions()):
+            return found
+        swept = list(self._plan.points[0].params)
+        if set(manifest["swept"]) != set(swept):
+            return f"the swept parameters: {manifest['swept']} there, {swept} now"
+        for entry in entries:
+            name, params = entry["point"], entry["params"]
+            try:
+                point = self._plan.named.get(name) or self._plan.resolve(params)
+            except InputError as error:
+                return f"its point {spelled(params)} does not fit this scenario ({error})"
+            stored = read_json(self.folder.point_file(name))
+            if found := difference(stored, snapshot(point, self._identify), self._labels[name]):
+                return f"{found} (at {spelled(params)})" if params else found
+        return None
+
+    def _merged(self, entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """The present plan, and whatever else has finished runs."""
+        started = set().union(*self._labels.values())
+        old = {entry["point"]: entry for entry in entries}
+        for entry in entries:
+            counts = entry["replications"]
+            entry["replications"] = {label: counts[label] for label in counts if label in started}
+        new = {}
+        for name, point in self._plan.named.items():
+            count = point.replications if self._plan.only is None else 0
+            counts = {choice.label: count for choice in point.policies}
+            counts = _joined(old.get(name, {}).get("replications", {}), counts)
+            new[name] = {"point": name, "params": point.params, "replications": counts}
+        return list(_joined(old, new).values())
+
+    def _write_point(self, name: str) -> None:
+        point, path = self._plan.named[name], self.folder.point_file(name)
+        new = snapshot(point, self._identify)
+        if name in self._labels:
+            new["policies"] = read_json(path)["policies"] | new["policies"]
+        else:
+            self._remove([f"points/{name}.bound.json"])
+        stored_code.save(self.folder, name, point)
+        replace_file(path, json.dumps(new).encode())
+
+
+def _joined(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """The values of `new` win, and so does its order unless it is just a part of `old`."""
+    return old | new if new.keys() < old.keys() else new | old | new

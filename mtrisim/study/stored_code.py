@@ -1,0 +1,69 @@
+"""The users' code and recordings that a replay needs, as pickles beside a point's snapshot."""
+
+import contextlib
+import dataclasses
+import pickle
+from pathlib import Path
+from typing import Any
+
+from mtrisim.errors import InputError
+from mtrisim.files import replace_file
+from mtrisim.policies import BUILT_IN
+from mtrisim.results import systems
+from mtrisim.results.folder import Folder, RunKey, file_name, read_json
+from mtrisim.scenario import Point
+from mtrisim.scenario.plugins import PolicyChoice
+from mtrisim.study.packing import UnpackableError, pack
+from mtrisim.study.snapshot import is_built_in
+
+
+def save(folder: Folder, name: str, point: Point) -> None:
+    """Store what the snapshot has only a fingerprint of. What cannot be pickled is left out."""
+    links = enumerate(point.system.links)
+    losses = {number: link.loss for number, link in links if not systems.is_built_in(link.loss)}
+    parts: dict[Path, Any] = {
+        _policy_file(folder, name, choice.label): (choice.target, choice.options)
+        for choice in point.policies
+        if not is_built_in(choice)
+    }
+    if losses or point.system.signals or point.processes:
+        parts[folder.point_file(name, ".pickle")] = losses, point.system.signals, point.processes
+    for path, part in parts.items():
+        with contextlib.suppress(UnpackableError):
+            replace_file(path, pack(part))
+
+
+def restore(folder: Folder, key: RunKey) -> Point:
+    """The point of a stored run, with that run's policy alone. This runs the stored code."""
+    stored = read_json(folder.point_file(key.point))
+    system, processes = systems.decode(stored["system"]), ()
+    has_models = any("model" in loss for loss in stored["system"]["losses"])
+    if has_models or stored["system"]["signals"] or stored["processes"]:
+        losses, signals, processes = _unpickled(folder.point_file(key.point, ".pickle"))
+        links = tuple(
+            dataclasses.replace(link, loss=losses.get(number, link.loss))
+            for number, link in enumerate(system.links)
+        )
+        system = dataclasses.replace(system, links=links, signals=signals)
+    policy = stored["policies"][key.policy]
+    if policy["code"] is None:
+        target, options = BUILT_IN[policy["name"]], policy["options"]
+    else:
+        target, options = _unpickled(_policy_file(folder, key.point, key.policy))
+    choice = PolicyChoice(key.policy, policy["name"], target, options)
+    names = tuple(stored["curve_names"])
+    return Point(stored["params"], system, stored["seed"], 1, (choice,), processes, names)
+
+
+def _policy_file(folder: Folder, point: str, label: str) -> Path:
+    return folder.point_file(point, f".{file_name(label)}.pickle")
+
+
+def _unpickled(path: Path) -> Any:
+    try:
+        return pickle.loads(path.read_bytes())
+    except Exception as error:
+        raise InputError(
+            f"{path}: this run's plug-in code cannot be loaded ({error}). Run its scenario with "
+            "the trace level full instead."
+        ) from None

@@ -1,0 +1,134 @@
+"""Jobs in this process, and on local worker processes."""
+
+import concurrent.futures as futures
+import functools
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from mtrisim.compiling import compile_time, on_first_compile
+from mtrisim.scenario import Point
+from mtrisim.study import remote
+from mtrisim.study.job import Job, Outcome, carry_out
+from mtrisim.study.packing import UnpackableError, pack
+from mtrisim.study.progress import COMPILING, Progress
+
+WORTH_WORKERS = 6.0
+"""The seconds of work from which starting workers pays."""
+_THREAD_SETTINGS = ("NUMBA", "OMP", "OPENBLAS", "MKL")
+
+Done = Iterator[tuple[Job, Outcome]]
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    import loky
+
+    return loky.cpu_count()
+
+
+class Work:
+    """Jobs that wait, and the ways to get them done. Each way yields the jobs as they end."""
+
+    def __init__(
+        self, jobs: deque[Job], points: dict[str, Point], staging: Path, progress: Progress
+    ) -> None:
+        self.waiting, self._points, self._staging = jobs, points, staging
+        self.progress = progress
+        self.packed = functools.lru_cache(maxsize=2)(lambda name: pack(points[name]))
+
+    def here(self) -> Done:
+        """One after the other, in this process."""
+        while self.waiting:
+            job = self.waiting.popleft()
+            point = self._points[job.point]
+
+            def on_slot(slot: int, slots: int = point.system.slots) -> None:
+                self.progress.show(slot / slots)
+
+            with on_first_compile(lambda: self.progress.note(COMPILING)):
+                outcome = carry_out(job, point, self._staging, on_slot)
+            yield job, outcome
+
+    def wherever_pays(self) -> Done:
+        """Here, until enough work seems to be left for workers on all cores."""
+        runs = [self._points[job.point].system for job in self.waiting if job.key]
+        left = sum(system.slots * (5e-5 + 1e-6 * len(system.tasks)) for system in runs)
+        here, spent, done, is_free_to_move = self.here(), 0.0, 0, len(runs) > 1
+        while self.waiting:
+            if is_free_to_move and left > WORTH_WORKERS and len(self.waiting) > 1:
+                is_free_to_move = False
+                if cores() > 1 and self._can_travel():
+                    yield from self.on_workers(cores())
+                continue
+            began = time.perf_counter()
+            with compile_time() as compiling:
+                ended = next(here)
+            spent, done = spent + time.perf_counter() - began - sum(compiling), done + 1
+            left = len(self.waiting) * spent / done if spent > 1 else 0.0
+            yield ended
+
+    def on_workers(self, count: int) -> Done:
+        """On `count` processes. When one dies, the jobs under way are tried again one by one."""
+        count, suspects = min(count, len(self.waiting)), deque[Job]()
+        while self.waiting:
+            yield from self._until_broken(self.waiting, count, suspects)
+            while suspects:
+                guilty = deque[Job]()
+                yield from self._until_broken(suspects, 1, guilty)
+                for job in guilty:
+                    yield job, Outcome("its worker process died, perhaps for lack of memory")
+
+    def through(
+        self, jobs: deque[Job], submit: Callable[[Job], Any], room: Callable[[], int]
+    ) -> Iterator[tuple[Job, futures.Future[Outcome]]]:
+        """Keep `room()` jobs under way on an executor, and yield each as it ends."""
+        under_way: dict[futures.Future[Outcome], Job] = {}
+        while under_way or (jobs and room()):
+            while jobs and len(under_way) < room():
+                job = jobs.popleft()
+                under_way[submit(job)] = job
+            ended, _ = futures.wait(under_way, 0.2, futures.FIRST_COMPLETED)
+            for future in ended | {future for future in under_way if future.cancelled()}:
+                yield under_way.pop(future), future
+            if (self._staging / remote.COMPILING_MARK).exists():
+                self.progress.note(COMPILING)
+            self.progress.show()
+
+    def _until_broken(self, jobs: deque[Job], count: int, cut_off: deque[Job]) -> Done:
+        import loky
+
+        threads = str(max(cores() // count, 1))
+        pool = loky.ProcessPoolExecutor(
+            count,
+            initializer=remote.watch,
+            initargs=(os.getpid(),),
+            env={f"{library}_NUM_THREADS": threads for library in _THREAD_SETTINGS},
+        )
+
+        def submit(job: Job) -> futures.Future[Outcome]:
+            try:
+                return pool.submit(remote.work_nearby, job, self.packed(job.point), self._staging)
+            except loky.BrokenProcessPool as error:
+                refused = futures.Future[Outcome]()
+                refused.set_exception(error)
+                return refused
+
+        try:
+            for job, future in self.through(jobs, submit, lambda: 0 if cut_off else 2 * count - 1):
+                if isinstance(error := future.exception(), loky.BrokenProcessPool):
+                    cut_off.append(Job(job.point, f"{job.ticket}+", job.key, job.selection))
+                else:
+                    yield job, Outcome(f"a worker raised {error!r}") if error else future.result()
+        finally:
+            pool.shutdown(kill_workers=True)
+
+    def _can_travel(self) -> bool:
+        try:
+            self.packed(self.waiting[0].point)
+        except UnpackableError:
+            return False
+        return True

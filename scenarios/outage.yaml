@@ -1,0 +1,5 @@
+# A SimPy process of your own, which takes a drone offline for a while.
+extends: start.yaml
+discount: 1
+processes:
+  - {process: my_process.py:outage, source: drone-1, start: 30, slots: 8}
