@@ -2,4 +2,4 @@
 extends: start.yaml
 discount: 1
 processes:
-  - {process: my_process.py:outage, source: drone-1, start: 30, slots: 8}
+  - {process: my_process.py:outage, source: drone-1, start: 20, slots: 8}

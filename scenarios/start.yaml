@@ -1,5 +1,5 @@
 # Four cameras and two drones share four channels. How much does the scheduler matter?
-slots: 100
+slots: 50
 discount: 0.9
 max_age: 20
 channels: N

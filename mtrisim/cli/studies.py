@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import os
 import shlex
 import sys
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from mtrisim.cli.printing import number, print_comparison, print_table
+from mtrisim.cli.printing import print_comparison, print_table
 from mtrisim.errors import InputError, StudyError
 
 if TYPE_CHECKING:
@@ -113,6 +114,7 @@ def bound(
     as_json: Annotated[bool, Option("--json", help="Print a list with an object a point.")] = False,
 ) -> None:
     """Compute the lower bound on every policy's error."""
+    from mtrisim.results.wording import number
     from mtrisim.study import bounds
 
     study = _scenario(scenario, settings, ["random"])
@@ -129,11 +131,15 @@ def bound(
     print(json.dumps(objects, indent=2))
 
 
-def report(folder: Folder) -> None:
+def report(
+    folder: Folder,
+    out: Annotated[Path | None, Option(metavar="DIR", help="[default: the result folder]")] = None,
+) -> None:
     """Draw a study's figures, and write report.html."""
+    os.environ["MPLBACKEND"] = "agg"
     from mtrisim.plots.report import report as write_report
 
-    print(f"Wrote {write_report(folder)}")
+    print(f"Wrote {write_report(folder, out)}")
 
 
 def replay(

@@ -18,34 +18,34 @@ HIDDEN, BATCH, LEARNING_RATE = 16, 32, 1e-4
 
 @dataclass(frozen=True)
 class LSTM:
-    """`weights[part][age - 1]` are a model's parts. Values are standardised on the way in."""
+    """`weights[part][age - 1]` are a model's matrices. Values are standardised on the way in."""
 
     weights: tuple[Floats, ...]
     centre: float
     spread: float
 
     def __call__(self, windows: Floats, age: int) -> Floats:
-        own = [part[min(age, len(part)) - 1] for part in self.weights]
+        own = [part[min(age, len(part)) - 1, None] for part in self.weights]
         scaled = (windows - self.centre) / self.spread
-        return self.centre + self.spread * forward(own, scaled, _sigmoid, np.tanh)
+        return self.centre + self.spread * forward(own, scaled.T[None], np, _sigmoid)[0]
 
 
-def forward(weights: Any, windows: Any, sigmoid: Any, tanh: Any) -> Any:
-    """The prediction for `windows[..., entry, step]`, on arrays or on tensors.
+def forward(weights: Any, windows: Any, ops: Any, sigmoid: Any) -> Any:
+    """The prediction for `windows[age, step, entry]`, with `ops` either numpy or torch.
 
-    The parts are the gates' weights on the value and on the state, their bias, and the weights and
-    bias of the output. The gates are in PyTorch's order: input, forget, cell, output.
+    Each age has a matrix from [value, 1, state] to the gates, which are input, forget, cell and
+    output, and one from [1, state] to the prediction.
     """
-    on_value, on_state, bias, on_output, output_bias = weights
-    state = memory = 0.0
-    for step in range(windows.shape[-1]):
-        value = windows[..., step : step + 1]
-        gates = [value * on_value[..., gate, :, :] + bias[..., gate, :, :] for gate in range(4)]
-        if step:
-            gates = [gates[gate] + state @ on_state[..., gate, :, :] for gate in range(4)]
-        memory = sigmoid(gates[1]) * memory + sigmoid(gates[0]) * tanh(gates[2])
-        state = sigmoid(gates[3]) * tanh(memory)
-    return (state @ on_output + output_bias)[..., 0]
+    to_gates, to_prediction = weights
+    ones, memory = ops.ones_like(windows[:, :1]), 0.0
+    state: list[Any] = []
+    for step in range(windows.shape[1]):
+        seen = ops.concatenate([windows[:, step : step + 1], ones, *state], 1)
+        gates = (to_gates[:, :, : seen.shape[1]] @ seen).reshape(len(seen), 4, HIDDEN, -1)
+        entering, keeping, cell, leaving = gates.swapaxes(0, 1)
+        memory = sigmoid(keeping) * memory + sigmoid(entering) * ops.tanh(cell)
+        state = [sigmoid(leaving) * ops.tanh(memory)]
+    return (to_prediction @ ops.concatenate([ones, *state], 1))[:, 0]
 
 
 def train_lstm(
@@ -66,15 +66,15 @@ def train_lstm(
         raise missing_extra("the LSTM predictor", "lstm") from None
     rng, centre, spread = np.random.default_rng(abs(seed)), values.mean(), values.std() or 1.0
     inputs, outputs = (torch.tensor((each - centre) / spread).float() for each in (windows, values))
-    shapes = [(4, 1, HIDDEN), (4, HIDDEN, HIDDEN), (4, 1, HIDDEN), (HIDDEN, 1), (1, 1)]
+    shapes = [(4 * HIDDEN, 2 + HIDDEN), (1, 1 + HIDDEN)]
     drawn = [rng.uniform(-1, 1, (len(lessons), *shape)) / np.sqrt(HIDDEN) for shape in shapes]
     weights = [torch.tensor(part, dtype=torch.float32, requires_grad=True) for part in drawn]
-    optimiser = torch.optim.Adam(weights, lr=LEARNING_RATE)
+    optimiser = torch.optim.Adam(weights, lr=LEARNING_RATE, fused=True)
     pairs, fewest = [np.array(each) for each in lessons], min(len(rows) for rows, _ in lessons)
     for _ in range(epochs):
         shuffled = np.stack([rng.permutation(each, axis=1)[:, :fewest] for each in pairs], axis=1)
         for rows, targets in torch.tensor(shuffled).split(BATCH, dim=2):
-            predicted = forward(weights, inputs[rows], torch.sigmoid, torch.tanh)
+            predicted = forward(weights, inputs[rows].swapaxes(1, 2), torch, torch.sigmoid)
             optimiser.zero_grad()
             ((predicted - outputs[targets]) ** 2).mean(dim=1).sum().backward()
             optimiser.step()

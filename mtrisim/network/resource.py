@@ -14,15 +14,19 @@ class Resource:
         """`meter[0]` is kept equal to the number in use."""
         self.clock, self.name, self.units, self.size = clock, name, units, size
         self.idle, self._meter = simpy.Container(clock, init=size), meter
+        self._due: dict[int, int] = {}
 
     def hold(self, amount: int, until: int) -> None:
         """Take `amount` now and give it back at the start of slot `until`. Nothing may queue."""
         if not self.idle.get(amount).triggered:
             raise self.overbooked(int(self.clock.now), self.size - int(self.idle.level) + amount)
         self._meter[0] += amount
-        self.clock.at(until, Phase.RELEASE).callbacks.append(lambda _: self._release(amount))
+        if until not in self._due:
+            self.clock.at(until, Phase.RELEASE).callbacks.append(self._release)
+        self._due[until] = self._due.get(until, 0) + amount
 
-    def _release(self, amount: int) -> None:
+    def _release(self, moment: simpy.Event) -> None:
+        amount = self._due.pop(int(self.clock.now))
         self.idle.put(amount)
         self._meter[0] -= amount
 

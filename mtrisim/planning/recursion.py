@@ -69,7 +69,10 @@ def fill_tolls(bookings: Bookings, prices: Floats, block: int, tolls: Floats) ->
     for lane in range(min(lanes, len(bookings.start) - 1 - block * lanes)):
         group = block * lanes + lane
         for use in range(bookings.start[group], bookings.start[group + 1]):
-            row, weight = prices[bookings.resource[use], bookings.offset[use] :], bookings.weight[use]
+            row, weight = (
+                prices[bookings.resource[use], bookings.offset[use] :],
+                bookings.weight[use],
+            )
             for step in range(len(row)):
                 tolls[step, lane] += weight * row[step]
 

@@ -2,6 +2,8 @@
 
 import math
 
+from mtrisim.results.result import Result
+
 
 def percent(share: float) -> str:
     """A share as a percentage, with fewer decimals as it grows, and a dash for none."""
@@ -9,3 +11,28 @@ def percent(share: float) -> str:
         return "-"
     decimals = 2 if abs(share) < 0.1 else 1 if abs(share) < 1 else 0
     return f"{round(100 * share, decimals) + 0.0:,.{decimals}f}%"
+
+
+def number(value: float, digits: int = 6) -> str:
+    """A number to so many digits, and a dash for none."""
+    return "-" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def comparison(result: Result) -> dict[str, list[str]]:
+    """Each policy's error at each point, its interval and its distance from the bound."""
+    summary, ages = result.summary(), result.summary("mean_age")["mean"]
+    columns = {name: [f"{value:.12g}" for value in summary[name]] for name in result.swept}
+    columns["policy"] = list(summary["policy"])
+    columns["discounted error"] = list(map(number, summary["mean"]))
+    if (summary["runs"] > 1).any():
+        halves = summary["high"] - summary["mean"]
+        columns["95% CI"] = [f"± {half:.3g}" if half >= 0 else "-" for half in halves]
+    if result.is_partial or summary["runs"].nunique() > 1:
+        columns["runs"] = list(map(str, summary["runs"]))
+    if summary["lower_bound"].notna().any():
+        columns["lower bound"] = list(map(number, summary["lower_bound"]))
+        columns["above bound"] = list(map(percent, summary["gap"]))
+    for metric in ("mean_error", "realised_error") if "realised_error" in result.runs else ():
+        columns[metric.replace("_", " ")] = [number(x, 4) for x in result.summary(metric)["mean"]]
+    columns["mean age"] = [number(age, 4) for age in ages]
+    return columns

@@ -1,0 +1,219 @@
+"""Policies against each other, and against swept parameters."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import colors
+from matplotlib.axes import Axes
+
+from mtrisim.errors import InputError, suggest
+from mtrisim.plots import data as rows_of
+from mtrisim.plots.data import Data
+from mtrisim.plots.style import DECADES, finish, label_of, legend, panel, scale, styles, text
+from mtrisim.results import statistics
+from mtrisim.results.result import Result, Where
+
+CONFIDENCE = 0.95
+MOST_FACETS = 12
+_BOUND: dict[str, Any] = {"color": "black", "linewidth": 0.8, "zorder": 3}
+Entries = list[tuple[Any, object]]
+
+
+def ranking(
+    data: Data, metric: str = "discounted_error", *, where: Where = None, ax: Axes | None = None
+) -> Axes:
+    """Each policy's mean at one point, with its 95% interval and the lower bound."""
+    rows = rows_of.runs(data, where)
+    table = _summary(rows.frame, metric).sort_values("mean", kind="stable")
+    ax = panel(ax, 1.3 + 0.35 * len(table))
+    _dots(ax, table)
+    if (bounds := _bounds(table)).notna().any():
+        legend(ax, [(ax.axvline(bounds.iloc[0], **_BOUND), "lower bound")])
+    scale(ax, "x", table["mean"])
+    return finish(ax, table, rows.title, label_of(metric), "policy")
+
+
+def sweep(
+    data: Data,
+    metric: str = "discounted_error",
+    x: str | None = None,
+    *,
+    where: Where = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A metric, or "gap", against a swept parameter, with 95% bands and the lower bound."""
+    (x,) = _parameters(data, where, x)
+    rows = rows_of.runs(data, where, [x])
+    table, ax = _summary(rows.frame, metric), panel(ax)
+    legend(ax, _lines(ax, table, x))
+    _scale(ax, table, x)
+    return finish(ax, table, rows.title, text(x), label_of(metric))
+
+
+def facets(
+    data: Data,
+    metric: str = "discounted_error",
+    x: str | None = None,
+    col: str | None = None,
+    *,
+    where: Where = None,
+) -> Any:
+    """`sweep` in a panel for each value of a second parameter, up to 12. Returns an array of Axes."""
+    x, col = _parameters(data, where, x, col)
+    rows = rows_of.runs(data, where, [x, col])
+    table = _summary(rows.frame, metric)
+    values = np.sort(table[col].unique())
+    values = values[
+        np.linspace(0, len(values) - 1, min(len(values), MOST_FACETS)).round().astype(int)
+    ]
+    across = 2 if len(values) == 4 else min(len(values), 3)
+    down = -(-len(values) // across)
+    with sns.axes_style("ticks"):
+        figure = plt.figure(figsize=(1.8 + 2.8 * across, 0.4 + 2.7 * down), layout="constrained")
+        first = figure.add_subplot(down, across, 1)
+        others = range(2, len(values) + 1)
+        axes = [first, *(figure.add_subplot(down, across, n, sharey=first) for n in others)]
+    sns.despine(figure)
+    entries = {}
+    for number, (ax, value) in enumerate(zip(axes, values, strict=True)):
+        entries |= {name: line for line, name in _lines(ax, table[table[col] == value], x)}
+        _scale(ax, table, x)
+        title = rows_of.Rows(table, {col: value} | rows.fixed).title
+        finish(ax, table, title, text(x), "" if number % across else label_of(metric))
+    legend(figure, [(line, name) for name, line in entries.items()])
+    return np.array(axes)
+
+
+def heatmap(
+    data: Data,
+    metric: str = "discounted_error",
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    where: Where = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """One policy's metric, or "gap", over two swept parameters."""
+    x, y = _parameters(data, where, x, y)
+    rows = rows_of.runs(data, where, [x, y])
+    table = _summary(rows.frame, metric)
+    policy = table["policy"].iloc[0]
+    grid = table[table["policy"] == policy].pivot(index=y, columns=x, values="mean").iloc[::-1]
+    low, high, ax = grid.min(axis=None), grid.max(axis=None), panel(ax)
+    sns.heatmap(
+        grid.rename(index="{:g}".format, columns="{:g}".format),
+        ax=ax,
+        cmap="cividis",
+        norm=colors.LogNorm() if 0 < low <= high / DECADES else None,
+        annot=grid.shape[0] <= 12 and grid.shape[1] <= 9,
+        fmt=".3g",
+        annot_kws={"fontsize": "small"},
+        cbar_kws={"label": label_of(metric)},
+    )
+    ax.tick_params(axis="y", rotation=0)
+    title = rows_of.Rows(table, {"policy": policy} | rows.fixed).title
+    return finish(ax, table, title, text(x), text(y))
+
+
+def paired(
+    data: Data,
+    baseline: str | None = None,
+    metric: str = "discounted_error",
+    x: str | None = None,
+    *,
+    where: Where = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each policy minus `baseline`, the first by default, on the same luck, with 95% intervals."""
+    x = _parameters(data, where, x)[0] if x or _varied(data, where) else None
+    rows = rows_of.runs(data, where, [x] if x else [])
+    baseline = baseline or rows.frame["policy"].iloc[0]
+    table = statistics.paired(rows.frame, baseline, metric, CONFIDENCE)
+    if not len(table):
+        raise InputError(f"there is no other policy to compare with {baseline!r}")
+    label = f"{label_of(metric)} above {text(baseline, 20)}"
+    if x is None:
+        ax = panel(ax, 1.3 + 0.35 * len(table))
+        _dots(ax, table.sort_values("mean", kind="stable"))
+        ax.axvline(0, **_BOUND)
+        scale(ax, "x", [0, *table["mean"]])
+        return finish(ax, table, rows.title, label, "policy")
+    ax = panel(ax)
+    legend(ax, _lines(ax, table, x))
+    ax.axhline(0, **_BOUND)
+    _scale(ax, table, x, 0)
+    return finish(ax, table, rows.title, text(x), label)
+
+
+def _varied(data: Data, where: Where) -> list[str]:
+    """The swept parameters that still have several values, those with the most first."""
+    frame = rows_of.checked(data.runs if isinstance(data, Result) else data, ["policy"])
+    names = statistics.swept(frame)
+    counts = rows_of.narrowed(frame, where, names).frame[names].nunique()
+    return sorted((name for name in names if counts[name] > 1), key=lambda name: -counts[name])
+
+
+def _parameters(data: Data, where: Where, *given: str | None) -> list[str]:
+    spare = [name for name in _varied(data, where) if name not in given]
+    known = statistics.swept(data.runs if isinstance(data, Result) else data)
+    for name in given:
+        if name is not None and name not in known:
+            raise InputError(f"{name!r} is not swept. {suggest(name, known)}")
+    if given.count(None) > len(spare):
+        raise InputError(f"this figure needs {len(given)} swept parameter(s) with several values")
+    return [name or spare.pop(0) for name in given]
+
+
+def _summary(frame: pd.DataFrame, metric: str) -> pd.DataFrame:
+    if metric == "gap":
+        bound = rows_of.checked(frame, ["lower_bound"])["lower_bound"]
+        frame = frame.assign(
+            gap=(frame["discounted_error"] - bound) / bound.abs().replace(0, np.nan)
+        )
+    table = statistics.summary(frame, metric, CONFIDENCE)
+    if table["mean"].isna().all():
+        raise InputError(f"no run has a value of {metric!r}")
+    return table
+
+
+def _bounds(table: pd.DataFrame) -> pd.Series:
+    return table.get("lower_bound", pd.Series(np.nan, table.index))
+
+
+def _lines(ax: Axes, table: pd.DataFrame, x: str) -> Entries:
+    entries: Entries = []
+    table = table.sort_values(x, kind="stable")
+    for number, (policy, style) in enumerate(styles(table).items()):
+        own = table[table["policy"] == policy]
+        # Hollow markers of unlike sizes show where lines coincide.
+        size, every = (7, 4.5, 5.5)[min(number, 2)], 1 + len(own) // 25
+        marks = {"markersize": size, "markerfacecolor": "none", "markevery": every}
+        entries.append((ax.plot(own[x], own["mean"], **style, **marks)[0], policy))
+        if own["low"].notna().any():
+            ax.fill_between(own[x], own["low"], own["high"], color=style["color"], alpha=0.18, lw=0)
+    if (bounds := _bounds(table).groupby(table[x]).first()).notna().any():
+        entries.append((ax.plot(bounds.index, bounds, marker="_", **_BOUND)[0], "lower bound"))
+    return entries
+
+
+def _scale(ax: Axes, table: pd.DataFrame, x: str, *more: float) -> None:
+    values = np.sort(table[x].unique())
+    # An even grid reads best on a linear axis, however far it reaches.
+    is_even = len(values) > 2 and np.allclose(np.diff(values), values[1] - values[0])
+    scale(ax, "x", [0] if is_even else values, is_whole=bool((values % 1 == 0).all()))
+    scale(ax, "y", [*table["mean"], *_bounds(table), *more])
+    if ax.get_yscale() == "log" and (table["low"] <= 0).any():
+        ax.set_ylim(bottom=np.nanmin([*table["mean"], *_bounds(table)]) / 2)
+
+
+def _dots(ax: Axes, table: pd.DataFrame) -> None:
+    looks = styles(table)
+    for place, row in enumerate(table.itertuples()):
+        half = None if np.isnan(row.high) else row.high - row.mean
+        ax.errorbar(row.mean, place, xerr=half, capsize=3, **looks[row.policy] | {"linestyle": ""})
+    ax.set_yticks(range(len(table)), [text(policy) for policy in table["policy"]])
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    ax.grid(axis="y", color="0.92")

@@ -1,0 +1,102 @@
+"""The rows that a figure shows, from a Result or from a frame."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mtrisim.errors import InputError, suggest
+from mtrisim.results.result import Result, Where
+from mtrisim.results.statistics import swept
+
+Data = Result | pd.DataFrame
+
+
+class Rows(NamedTuple):
+    """A frame, and the values that were fixed to get it."""
+
+    frame: pd.DataFrame
+    fixed: dict[str, Any]
+
+    @property
+    def title(self) -> str:
+        """The fixed values in words."""
+        forms = {"policy": "{1}", "replication": "replication {1}"}
+        return ", ".join(forms.get(k, "{0} = {1}").format(k, v) for k, v in self.fixed.items())
+
+
+def checked(frame: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
+    """`frame`, if it has rows and these columns."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"a plot takes a Result or one of its frames, not {type(frame).__name__}")
+    for name in columns:
+        if name not in frame:
+            raise InputError(f"the frame has no column {name!r}. {suggest(name, frame.columns)}")
+    if not len(frame):
+        raise InputError("there are no rows to plot")
+    return frame
+
+
+def narrowed(
+    frame: pd.DataFrame, where: Where, free: Iterable[str] = (), *, one_run: bool = False
+) -> Rows:
+    """The rows that match `where`, at the first values of the swept parameters that are not free."""
+    names = [name for name in swept(checked(frame, ["policy", *(where or ())])) if name not in free]
+    for name, value in (where or {}).items():
+        frame = frame[frame[name].isin(list(value) if np.ndim(value) else [value])]
+        if not len(frame):
+            raise InputError(f"no row has {name} = {value!r}")
+    names += [name for name in ("policy", "replication") if one_run and name in frame]
+    fixed = {name: frame[name].iloc[0] for name in names}
+    for name, value in fixed.items():
+        if not (is_kept := frame[name] == value).all():
+            frame = frame[is_kept]
+    return Rows(frame, fixed)
+
+
+def runs(data: Data, where: Where, free: Iterable[str] = ()) -> Rows:
+    """Rows of `runs`."""
+    return narrowed(data.runs if isinstance(data, Result) else data, where, free)
+
+
+def totals(data: Data, table: str, where: Where, columns: list[str]) -> Rows:
+    """Rows of `by_task` or `by_resource` at one point."""
+    if isinstance(data, Result):
+        data = getattr(data, table)({**(where or {}), **runs(data, where).fixed})
+    return narrowed(checked(data, columns), where)
+
+
+def trace(
+    data: Data,
+    table: str,
+    where: Where,
+    columns: list[str],
+    *,
+    one_run: bool = False,
+    window: tuple[int, int] | None = None,
+) -> Rows:
+    """Rows of a trace at one point, or of one run. From a Result, no more than that is read."""
+    if isinstance(data, Result):
+        first: Mapping[str, Any] = {}
+        for key in data._traced(table, where)[:1]:
+            first = data._identity(key) if one_run else data._params(key.point)
+        data = data.trace(table, {**(where or {}), **first}, window=window, columns=columns)
+    elif window is not None:
+        slots = checked(data, columns)["slot" if "slot" in data else "sampled"]
+        data = data[slots.between(*window, inclusive="left")]
+    return narrowed(checked(data, columns), where, one_run=one_run)
+
+
+def chosen_tasks(frame: pd.DataFrame, tasks: str | Iterable[str] | None, count: int) -> list[str]:
+    """The tasks that were named, or else so many from the largest error to the median one."""
+    errors = frame.groupby("task", observed=True)["error"].mean()
+    if tasks is None:
+        order = errors.sort_values(ascending=False, kind="stable").index
+        last = min(len(order) - 1, max(len(order) // 2, count - 1))
+        return list(order[np.unique(np.linspace(0, last, count).round().astype(int))])
+    names = [tasks] if isinstance(tasks, str) else list(tasks)
+    for name in names:
+        if name not in errors.index:
+            raise InputError(f"the trace has no task {name!r}. {suggest(name, errors.index)}")
+    return names

@@ -1,0 +1,95 @@
+"""What a report says in words and tables."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mtrisim.results.result import Result
+from mtrisim.results.wording import number, percent
+
+BUSY = 0.9
+"""The share of its capacity in use, or of the slots in which it is full, from which a resource binds."""
+Table = dict[str, list[str]]
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"}
+_LATEX |= {"[": "{[}", "*": "{*}"} | {letter: f"\\{letter}" for letter in "&%$#_{}"}
+
+
+def by_point(result: Result) -> list[tuple[dict[str, Any], str]]:
+    """Each point's swept values, with its best policy."""
+    summary = result.summary()
+    groups = summary.groupby(result.swept or np.zeros(len(summary)), sort=False)
+    best = summary.loc[groups["mean"].idxmin()]
+    points = best[result.swept].to_dict("records") or [{}]
+    return list(zip(points, best["policy"], strict=True))
+
+
+def standings(result: Result) -> Table:
+    """The policies by their mean distance from the best at each point."""
+    summary = result.summary()
+    best = summary.groupby(result.swept or np.zeros(len(summary)))["mean"].transform("min")
+    behind = summary["mean"] - best
+    summary["behind"] = behind / best.abs().where(best != 0, summary["mean"].abs().max() or 1)
+    summary["wins"] = summary["behind"] < 1e-9
+    groups = summary.groupby("policy", sort=False)
+    totals = groups.agg(
+        behind=("behind", "mean"), wins=("wins", "sum"), points=("wins", "size"),
+        gap=("gap", "mean"), worst=("gap", "max"),
+    ).sort_values("behind", kind="stable")  # fmt: skip
+    has_points = bool(totals["points"].max() > 1)
+    table = {
+        "rank": [f"{rank:.0f}" for rank in totals["behind"].round(9).rank(method="min")],
+        "policy": list(totals.index),
+        "above the best" + ", mean" * has_points: list(map(percent, totals["behind"])),
+    }
+    if has_points:
+        table["best at"] = [f"{row.wins} of {row.points} points" for row in totals.itertuples()]
+    if totals["gap"].notna().any():
+        table["above the bound" + ", mean" * has_points] = list(map(percent, totals["gap"]))
+        if has_points:
+            table["above the bound, worst"] = list(map(percent, totals["worst"]))
+    return table
+
+
+def bottlenecks(result: Result, points: list[tuple[dict[str, Any], str]]) -> Table:
+    """At each point, what is kept busy by the best policy, and could be asked for more."""
+    rows = []
+    for point, policy in points:
+        system, frame = result.system(point), result.by_resource(point | {"policy": policy})
+        means = frame.groupby("resource", sort=False)[["use", "full"]].mean()
+        use, uses = means["use"] / np.maximum(system.capacity, 1), system.uses
+        is_scarce = np.bincount(uses.resource, uses.amount, len(use)) > system.capacity
+        binds = ((np.maximum(use, means["full"]) >= BUSY) & is_scarce).to_numpy()
+        split = len(system.sources)
+        names = [
+            f"the pool {name}" if len(system.pools) > 1 else "the channels"
+            for name in use.index[split:][binds[split:]]
+        ]
+        if len(sources := use.index[:split][binds[:split]]):
+            names.append(
+                f"the generators of {sources[0]}"
+                + f" and {len(sources) - 1:,} more" * (len(sources) > 1)
+            )
+        rows.append(
+            {name: number(value, 12) for name, value in point.items()}
+            | {"best policy": policy, "what binds": "; ".join(names) or "nothing"}
+            | {"busiest pool": percent(use.iloc[split:].max())}
+            | {"busiest generators": percent(use.iloc[:split].max())}
+        )
+    return pd.DataFrame(rows).to_dict("list")
+
+
+def as_latex(table: Table, is_partial: bool) -> str:
+    """A tabular for the booktabs package, with every cell as text."""
+
+    def line(cells: Any) -> str:
+        plain = (re.sub(r".", lambda found: _LATEX.get(found[0], found[0]), cell) for cell in cells)
+        return " & ".join(plain) + r" \\"
+
+    columns = "".join("l" if name == "policy" else "r" for name in table)
+    warning = [rf"\multicolumn{{{len(table)}}}{{l}}{{PARTIAL study}} \\"] * is_partial
+    body = [line(table), r"\midrule", *map(line, zip(*table.values(), strict=True))]
+    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *warning, *body, r"\bottomrule"]
+    return "\n".join([r"% Needs \usepackage{booktabs}.", *lines, r"\end{tabular}", ""])

@@ -1,0 +1,128 @@
+"""The figures that suit a study."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from mtrisim import plots
+from mtrisim.plots.shares import MOST_ROWS
+from mtrisim.results.result import Result
+
+AGE_SLOTS, SCHEDULE_SLOTS = 100, 300
+
+
+class Exhibit(NamedTuple):
+    """A figure's file name, its caption, and the call that draws it and returns its Axes."""
+
+    name: str
+    caption: str
+    draw: Callable[[], Any]
+
+
+def exhibits(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibit]:
+    """The comparison over the sweep, and then a closer look at `point` and its `best` policy."""
+    yield from _comparisons(result)
+    yield from _totals(result, point, best)
+    yield from _traces(result, point, best)
+
+
+def _exhibit(name: str, caption: str, plot: Any, *arguments: Any, **options: Any) -> Exhibit:
+    return Exhibit(name, caption, functools.partial(plot, *arguments, **options))
+
+
+def _comparisons(result: Result) -> Iterator[Exhibit]:
+    runs = result.runs
+    varied = sum(runs[name].nunique() > 1 for name in result.swept)
+    plot = (plots.ranking, plots.sweep, plots.facets)[min(varied, 2)]
+    is_replicated = runs["replication"].nunique() > 1
+    bands = ", with 95% intervals" * is_replicated
+    yield _exhibit("error", f"The discounted error of each policy{bands}.", plot, result)
+    if varied > 1:
+        yield _exhibit(
+            "heatmap", "The first policy's error over two parameters.", plots.heatmap, result
+        )
+    if is_replicated and runs["policy"].nunique() > 1:
+        caption = "Differences from the first policy on the same luck, with 95% intervals."
+        yield _exhibit("paired", caption, plots.paired, result)
+    caption = f"The mean age{bands}. A policy can lower the error by letting some ages grow."
+    yield _exhibit("mean-age", caption, plot, result, "mean_age")
+    if "realised_error" in runs:
+        yield _exhibit(
+            "realised-error", "The mean error under signal replay.", plot, result, "realised_error"
+        )
+
+
+def _totals(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibit]:
+    system = result.system(point)
+    yield _exhibit(
+        "curves", "The error curves, without weights.", plots.error_curves, result, where=point
+    )
+    if len(system.sources) > 1:
+        caption = "Each source's share of the error."
+        yield _exhibit("error-by-source", caption, plots.error_share, result, where=point)
+    if len(system.tasks) > len(system.sources):
+        caption = "Each task's share of the error."
+        yield _exhibit("error-by-task", caption, plots.error_share, result, "task", where=point)
+    if (
+        len(system.tasks) > MOST_ROWS
+        and len({task.name.partition("-")[0] for task in system.tasks}) > 1
+    ):
+        caption = "The share of the error of all tasks of one name."
+        yield _exhibit("error-by-kind", caption, plots.error_share, result, "kind", where=point)
+    yield _exhibit(
+        "use", "How busy the channels and generators are.", plots.resource_use, result, where=point
+    )
+    if len(system.pools) > 1 or any(len(task.route) > 1 for task in system.tasks):
+        caption = "The routes, and the load on their links."
+        yield _exhibit("topology", caption, plots.topology, result, where=point | {"policy": best})
+
+
+def _traces(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibit]:
+    def leader(table: str, column: str) -> Any:
+        """The traced run of the best policy that has values in a column, else of another."""
+        keys = {key.policy: key for key in reversed(result._traced(table, point))}
+        for key in sorted(reversed(keys.values()), key=lambda key: key.policy != best):
+            where, start = result._identity(key), (result._traces[key].window or (0,))[0]
+            first = result.trace(table, where, window=(start, start + 1), columns=[column])
+            if first[column].notna().any():
+                return where, start
+        return None, 0
+
+    run, start = leader("tasks", "age")
+    if run:
+        caption = "The age of a few tasks, from the costliest to a typical one."
+        yield _exhibit(
+            "age-trace",
+            caption,
+            plots.age_trace,
+            result,
+            where=run,
+            window=(start, start + AGE_SLOTS),
+        )
+        window = start, start + SCHEDULE_SLOTS
+        yield _exhibit(
+            "schedule", "Who is scheduled when.", plots.schedule, result, where=run, window=window
+        )
+        yield _exhibit(
+            "ages", "The distribution of the age.", plots.age_distribution, result, where=point
+        )
+        yield _exhibit(
+            "exceedance",
+            "How often the age exceeds a threshold.",
+            plots.exceedance,
+            result,
+            where=point,
+        )
+    if result._traced("packets", point):
+        caption = "The distribution of the age just before a delivery."
+        yield _exhibit(
+            "peak-ages", caption, plots.age_distribution, result, "peak_age", where=point
+        )
+        yield _exhibit("bursts", "Runs of lost features.", plots.burst_lengths, result, where=point)
+    if run := leader("tasks", "gain")[0]:
+        yield _exhibit(
+            "gain", "What sending is worth at each age.", plots.gain_index, result, where=run
+        )
+    if run := leader("resources", "price")[0]:
+        caption = "What one more channel or generator would save in a slot."
+        yield _exhibit("prices", caption, plots.prices, result, where=run)

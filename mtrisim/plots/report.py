@@ -1,0 +1,98 @@
+"""A study's figures, tables and report.html."""
+
+import base64
+import io
+import os
+import shlex
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib.pyplot as plt
+import numpy as np
+
+from mtrisim.errors import InputError
+from mtrisim.files import replace_file, writing
+from mtrisim.plots import findings
+from mtrisim.plots.gallery import Exhibit, exhibits
+from mtrisim.results import wording
+from mtrisim.results.result import Result, load
+from mtrisim.results.spreadsheet import as_csv
+from mtrisim.study.progress import Progress
+
+MOST_POINTS, MOST_ROWS = 60, 500
+
+
+def report(
+    result: Result | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    progress: bool = True,
+) -> Path:
+    """Write report.html, summary.csv, summary.tex and figures/, and return the first one's path.
+
+    They go to `out`, or else into the result folder.
+    """
+    folder = Path(out or (result.folder if isinstance(result, Result) else result))
+    result = result if isinstance(result, Result) else load(result)
+    result._matching(None)
+    points = findings.by_point(result)
+    traced = [each for each in points if result._traced("packets", each[0])] or points
+    point, best = traced[(len(traced) - 1) // 2]
+    comparison, summary = wording.comparison(result), result.summary()
+    replace_file(
+        folder / "summary.csv",
+        as_csv(summary.assign(partial=True) if result.is_partial else summary),
+    )
+    replace_file(folder / "summary.tex", findings.as_latex(comparison, result.is_partial).encode())
+    chosen = list(exhibits(result, point, best))
+    with Progress(progress, "figures", len(chosen)) as shown:
+        figures = list(_drawn(chosen, folder / "figures", shown))
+    settings = [word for name, value in point.items() for word in ("--set", f"{name}={value}")]
+    replay = ["mtrisim", "replay", "DIR", f"--policy={best}", *settings, "--out", "replayed"]
+    template = (Path(__file__).parent / "report.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
+        template
+    )
+    html = page.render(
+        result=result,
+        extent=result._extent(),
+        notes=result._notes(),
+        standings=findings.standings(result),
+        comparison={name: cells[:MOST_ROWS] for name, cells in comparison.items()},
+        rows_left_out=len(summary) - MOST_ROWS,
+        bottlenecks=findings.bottlenecks(result, points[:: -(-len(points) // MOST_POINTS)]),
+        busy=f"{findings.BUSY:.0%}",
+        figures=figures,
+        is_traced=bool(result._traced("tasks", point)),
+        manifest=result._manifest,
+        seed=result._snapshot(result._matching(point)[0].point)["seed"],
+        replay=shlex.join(replay),
+    )
+    replace_file(folder / "report.html", html.encode(errors="replace"))
+    return folder / "report.html"
+
+
+def _drawn(chosen: list[Exhibit], folder: Path, progress: Progress) -> Iterator[dict[str, Any]]:
+    for exhibit in chosen:
+        before = set(plt.get_fignums())
+        with plt.ioff(), plt.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            try:
+                figure = np.ravel(exhibit.draw())[0].figure
+            except InputError:
+                # There is nothing to show, such as bursts where nothing was lost.
+                with writing(folder):
+                    for ending in ("png", "pdf"):
+                        (folder / f"{exhibit.name}.{ending}").unlink(missing_ok=True)
+            else:
+                for ending in ("pdf", "png"):
+                    figure.savefig(image := io.BytesIO(), format=ending, dpi=150)
+                    replace_file(folder / f"{exhibit.name}.{ending}", image.getvalue())
+                yield {**exhibit._asdict(), "png": base64.b64encode(image.getvalue()).decode()}
+            finally:
+                for number in set(plt.get_fignums()) - before:
+                    plt.close(number)
+        progress.advance()
