@@ -36,11 +36,12 @@ def evaluate(text: str, values: Values) -> Floats:
         return np.asarray(_value(_parse(text), values, text), np.float64)
 
 
-def names_in(text: str) -> set[str]:
+@functools.lru_cache(maxsize=4096)
+def names_in(text: str) -> frozenset[str]:
     """The variables that `text` reads."""
     tree = _parse(text)
     called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    return {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in called}
+    return frozenset(n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and n not in called)
 
 
 @functools.lru_cache(maxsize=4096)

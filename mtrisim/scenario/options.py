@@ -49,7 +49,7 @@ def _plain(value: Any, scope: Scope) -> Any:
         return [_plain(item, scope) for item in value]
     if not isinstance(value, str):
         return value
-    names: set[str] = set()
+    names = frozenset[str]()
     with contextlib.suppress(InputError):
         names = names_in(value)
     return scope.number(value) if names and names <= set(scope.params) else str(value)

@@ -53,13 +53,13 @@ class Sweep:
     ) -> dict[str, float]:
         """Evaluate the parameters in order of dependence, less those that depend on `unknown`."""
         scope = Scope(dict(swept), shared.used)
-        needs: dict[str, set[str]] = {}
+        needs: dict[str, frozenset[str]] = {}
         try:
             for name, value in self._params.items():
                 if name not in swept:
-                    needs[name] = names_in(value) if isinstance(value, str) else set()
+                    needs[name] = names_in(value) if isinstance(value, str) else frozenset()
             for name in graphlib.TopologicalSorter(needs).static_order():
-                if name in unknown or needs.get(name, set()) & unknown:
+                if name in unknown or needs.get(name, frozenset()) & unknown:
                     unknown.add(name)
                 elif name in needs:
                     scope.params[name] = scope.number(self._params[name])
