@@ -1,0 +1,39 @@
+"""Speed, quality and memory, side by side in one run, as Markdown tables.
+
+python analysis/benchmark [--quick] [SECTION]...
+"""
+
+import argparse
+import os
+import platform
+
+os.environ["NUMBA_NUM_THREADS"] = "1"
+
+import growth
+import machine
+import schedulers
+import simulator
+
+SECTIONS = {
+    "solvers": schedulers.solvers,
+    "quality": schedulers.quality,
+    "replanning": schedulers.replanning,
+    "simulator": simulator.against_bare_simpy,
+    "growth": growth.growth,
+    "memory": growth.long_runs,
+    "cores": machine.cores,
+    "start": machine.start,
+    "plots": machine.plotting,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="small sizes, to see that it works")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - SECTIONS.keys():
+        parser.error(f"there is no section {unknown.pop()!r}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for name in arguments.sections or SECTIONS:
+        print(f"\n## {name}\n", flush=True)
+        SECTIONS[name](arguments.quick)

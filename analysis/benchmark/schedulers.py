@@ -1,0 +1,90 @@
+"""How fast and how good the schedulers are."""
+
+import numpy as np
+import pandas as pd
+from numpy_subgradient import NumpySubgradient
+from timing import runs, table, yardstick
+
+import mtrisim
+
+SYNTHETIC = ("synthetic-tasks", "synthetic-channels", "synthetic-sources")
+
+
+def solvers(quick: bool) -> None:
+    """300 tasks and 100 slots, on one core."""
+    scenario = mtrisim.example("synthetic").set(r=5, slots=8 if quick else 100)
+    paper = {"policy": NumpySubgradient, "iterations": 10 if quick else 10_000, "step": 100_000}
+    fast = scenario.with_policies(["mgf", "mgf-simple"]).set(replications=7)
+    slow = scenario.with_policies(["lp-update", paper | {"label": "NumPy subgradient"}])
+    before, frame = yardstick(), runs(fast)
+    unit = min(before, yardstick())
+    best = pd.concat([frame, runs(slow)]).groupby("policy", sort=False)[["seconds", "gap"]].min()
+    table(
+        ["policy", "seconds a run", "yardsticks", "times mgf's", "above the bound"],
+        (
+            (
+                name,
+                f"{s:.3g}",
+                f"{s / unit:,.0f}",
+                f"{s / best['seconds']['mgf']:,.1f}",
+                f"{gap:.2%}",
+            )
+            for name, s, gap in best.itertuples()
+        ),
+    )
+    print(f"A yardstick took {1000 * unit:.2f} ms.")
+
+
+def quality(quick: bool) -> None:
+    """The paper's 25 synthetic points against the bound, and fresh small systems against the optimum."""
+    policies = ["mgf", "mgf-simple", "whittle"]
+    names, count = SYNTHETIC[: 1 if quick else 3], 5 if quick else 200
+    paper = pd.concat([runs(mtrisim.example(name).with_policies(policies), 2) for name in names])
+    rng = np.random.default_rng()
+    small = [runs(_small_system(rng).with_policies([*policies, "optimal"])) for _ in range(count)]
+    for frame in small:
+        frame["gap"] = frame["discounted_error"] / frame["discounted_error"].iloc[-1] - 1
+    gaps = [
+        each.groupby("policy")["gap"].agg(["mean", "max"]) for each in (paper, pd.concat(small))
+    ]
+    table(
+        ["policy", "synthetic, mean", "synthetic, worst", "small, mean", "small, worst"],
+        ([name, *(f"{gap:.2%}" for each in gaps for gap in each.loc[name])] for name in policies),
+    )
+
+
+def replanning(quick: bool) -> None:
+    """What `replan_every` saves and costs, with and without loss."""
+    periods = [1, 2, 5, 10, 20]
+    policies = [{"policy": "mgf", "label": str(n), "replan_every": n} for n in periods]
+    scenario = mtrisim.example("synthetic").set(r=5).with_policies(policies)
+    plain, lossy = (
+        runs(scenario.set(p=loss, replications=1 if quick else count)).groupby("policy", sort=False)
+        for loss, count in ((0, 3), (0.2, 20))
+    )
+    columns = plain["seconds"].min(), plain["gap"].mean(), lossy["gap"].mean()
+    table(
+        ["replan_every", "seconds a run", "above the bound", "the same at 20% loss"],
+        (
+            (n, f"{s:.3f}", f"{a:.2%}", f"{b:.1%}")
+            for n, s, a, b in zip(periods, *columns, strict=True)
+        ),
+    )
+
+
+def _small_system(rng: np.random.Generator) -> mtrisim.Scenario:
+    def task() -> dict[str, object]:
+        rises = rng.exponential(1, 8) * np.arange(1, 9) ** rng.uniform(-1, 1.5)
+        errors = rises.cumsum() * rng.uniform(1 - rng.choice([0, 0.5]), 1, 8)
+        width = rng.integers(1, channels + 1) if rng.random() < 0.4 else 1
+        return {"error": errors, "weight": rng.lognormal(), "channels": width}
+
+    channels = rng.integers(1, 5)
+    sources = [
+        {"generators": rng.integers(1, 3), "tasks": [task() for _ in range(size)]}
+        for size in (2, rng.integers(1, 3), 1)
+    ]
+    discount = rng.choice([0.7, 0.8, 0.9, 0.95])
+    return mtrisim.Scenario(
+        slots=30, discount=discount, max_age=8, channels=channels, sources=sources
+    )

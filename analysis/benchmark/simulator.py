@@ -1,0 +1,46 @@
+"""The simulator against a bare SimPy model that moves as many packets."""
+
+import timeit
+from collections.abc import Iterator
+
+import simpy
+from timing import runs, table
+
+import mtrisim
+
+SOURCES, GENERATORS, CHANNELS = 20, 2, 10
+
+
+def bare(slots: int) -> None:
+    """Each packet is a process that holds a generator and a channel for a slot. Nothing is decided."""
+    env = simpy.Environment()
+    sources = [simpy.Resource(env, GENERATORS) for _ in range(SOURCES)]
+    pool = simpy.Resource(env, CHANNELS)
+
+    def packet(source: simpy.Resource) -> Iterator[simpy.Event]:
+        with source.request() as generator, pool.request() as channel:
+            yield generator
+            yield channel
+            yield env.timeout(1)
+
+    def sender() -> Iterator[simpy.Event]:
+        for slot in range(slots):
+            for number in range(CHANNELS):
+                env.process(packet(sources[(slot * CHANNELS + number) % SOURCES]))
+            yield env.timeout(1)
+
+    env.process(sender())
+    env.run()
+
+
+def against_bare_simpy(quick: bool) -> None:
+    """300 tasks under maf. The two take turns, and the best of each counts."""
+    slots = 100 if quick else 2000
+    scenario = mtrisim.example("synthetic").set(r=5, slots=slots).with_policies(["maf"])
+    rounds = [
+        (runs(scenario)["seconds"][0], timeit.timeit(lambda: bare(slots), "gc.enable()", number=1))
+        for _ in range(5)
+    ]
+    ours, theirs = (1e6 * min(each) / (slots * CHANNELS) for each in zip(*rounds, strict=True))
+    header = ["mtrisim, µs a packet", "bare SimPy, µs a packet", "ratio"]
+    table(header, [(f"{ours:.1f}", f"{theirs:.1f}", f"{ours / theirs:.2f}")])
