@@ -1,0 +1,94 @@
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import REFERENCE, ROOT, write
+
+import mtrisim
+from mtrisim.scenario.examples import catalogue
+
+
+@pytest.mark.parametrize("name", catalogue())
+def test_every_example_runs_where_it_is_copied(cli, name):
+    file = cli("examples", name).out.split()[-1]
+    assert "is valid" in cli("check", file).out
+    cli("run", file, "--set", "slots=3", "--set", "replications=1", "--trace", "none", "--out", "out")
+    assert pd.read_csv("out/runs.csv")["discounted_error"].gt(0).all()
+
+
+def test_every_bundled_scenario_is_listed(cli):
+    listed = cli("examples").out.split()
+    for path in (ROOT / "scenarios").iterdir():
+        assert path.suffix not in (".yaml", ".py") or path.stem.startswith("my_") or path.stem in listed
+
+
+def test_an_example_never_overwrites_an_edit(cli):
+    write("start.yaml", "mine")
+    assert "start.yaml exists" in cli("examples", "outage", status=2).err
+    assert [path.read_text() for path in Path().iterdir()] == ["mine"]
+
+
+def test_run_takes_settings_and_policies_and_prints_a_table(cli):
+    cli("examples", "robots")
+    words = "--set N=2 --set replications=2 --set w=[1,5] --policy maf --policy max-error --out out"
+    lines = cli("run", "robots.yaml", *words.split()).out.splitlines()
+    runs = pd.read_csv("out/runs.csv")
+    assert list(runs.columns[:2]) == ["w", "policy"] and len(runs) == 8
+    assert " ".join(lines[2].split()) == "w policy discounted error 95% CI lower bound above bound mean age"
+    assert lines[7].split()[:7] == ["5", "maf", "6.67208", "±", "0", "5.36024", "24.5%"]
+
+
+def test_bound_as_json(cli):
+    (found,) = json.loads(cli("bound", REFERENCE / "cases/small-03.yaml", "--exact", "--json").out)
+    assert found == pytest.approx({"lower_bound": 5.96386456, "optimum": 5.98093792147}, rel=1e-4)
+    swept = json.loads(cli("bound", ROOT / "scenarios/bursts.yaml", "--set", "p=[0.1]", "--json").out)
+    assert swept == [{"p": 0.1, "lower_bound": None, "optimum": None}]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("run gone.yaml", "gone.yaml: there is no such file"),
+        ("run .", "cannot be read"),
+        ("run start.yaml --set N", "write NAME=VALUE"),
+        ("run start.yaml --set p=7", "which is 7"),
+        ("run start.yaml --set slots=many", "--set slots=many: slots"),
+        ("run start.yaml --policy mgff", "Did you mean 'mgf'"),
+        ("run start.yaml --policy optimal", "too large for the exact optimum"),
+        ("run start.yaml --jobs 0", "jobs must be"),
+        ("run start.yaml --trace ful", "Did you mean 'full'"),
+        ("run start.yaml --trace-task nobody", "'nobody'"),
+        ("run start.yaml --trace-window 9:3", "a first slot and a later end"),
+        ("run start.yaml --out start.yaml", "cannot be made a result folder"),
+        ("report nowhere", "there is no such folder"),
+        ("examples strat", "Did you mean 'start'"),
+        ("curve series start.yaml --max-age 2 --out start.yaml", "that is the input"),
+        ("curve series gone.csv --max-age 2 --predictor lstn", "Did you mean 'lstm'"),
+    ],
+)
+def test_bad_arguments_exit_2(cli, words, message):
+    cli("examples", "start")
+    assert message in cli(*words.split(), status=2).err
+    assert os.listdir() == ["start.yaml"]
+
+
+def test_help_imports_nothing_heavy():
+    seen = subprocess.run([sys.executable, "-X", "importtime", "-m", "mtrisim", "--help"], capture_output=True, text=True)
+    assert "fit-link" in seen.stdout
+    assert not any(name in seen.stderr for name in ("numpy", "pandas", "pydantic"))
+
+
+def test_the_public_names_all_exist():
+    assert all(getattr(mtrisim, name) for name in mtrisim.__all__)
+
+
+@pytest.mark.slow
+def test_it_works_and_says_that_it_compiles_where_no_cache_can_be_written():
+    nowhere = {"NUMBA_CACHE_DIR": str(write("file", "") / "cache"), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    command = [sys.executable, "-m", "mtrisim", "run", ROOT / "scenarios/start.yaml"]
+    seen = subprocess.run(command, env=os.environ | nowhere, capture_output=True, text=True, check=True)
+    assert "Compiling" in seen.stderr and "above bound" in seen.stdout

@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["MPLBACKEND"] = "agg"
+pytest.register_assert_rewrite("helpers")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None,
+    suppress_health_check=list(HealthCheck),
+)  # fmt: skip
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("MTRISIM_DATA", Path(__file__).parents[2] / "shared" / "data")).absolute()
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def data():
+    """The third-party recordings, which may not be redistributed."""
+    if not DATA.is_dir():
+        pytest.skip("set MTRISIM_DATA to the folder of recordings")
+    return DATA
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, check its exit status, and return what it printed."""
+    from mtrisim.cli import main
+
+    def command(*words, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in words])
+        printed = capsys.readouterr()
+        assert stop.value.code == status, printed
+        return printed
+
+    return command

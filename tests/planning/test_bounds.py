@@ -1,0 +1,94 @@
+import dataclasses
+import functools
+import itertools
+
+import numpy as np
+import pytest
+from helpers import CASES, SEEDS, case, drawn_system, error, scenario, system
+from hypothesis import given, settings
+
+import mtrisim
+from mtrisim.planning.bound import lower_bound
+from mtrisim.planning.exact import solve_exactly
+from mtrisim.planning.groups import group_tasks
+from mtrisim.planning.occupancy import solve_occupancy
+from mtrisim.policies import BUILT_IN
+
+
+def linear_program(system):
+    groups = group_tasks(system)
+    mass = np.zeros(groups.cost.shape)
+    np.add.at(mass, (groups.member, np.minimum(system.initial_ages, mass.shape[1]) - 1), 1)
+    capacity = np.repeat(system.capacity[:, None], system.slots, axis=1)
+    found = solve_occupancy(groups, system.discount, mass, groups.delivery[None], capacity, system.slots)
+    return found.value / len(system.tasks)
+
+
+@pytest.mark.parametrize("row", CASES.itertuples(), ids=CASES["scenario"])
+def test_the_reference_cases(row):
+    mixed = case(row.scenario)
+    assert -1e-3 < lower_bound(mixed) / row.bound - 1 < 1e-6
+    if not np.isnan(row.optimum):
+        assert solve_exactly(mixed).value == pytest.approx(row.optimum, rel=1e-8)
+        assert linear_program(mixed) == pytest.approx(row.bound, rel=1e-6)
+    if not row.lossy:
+        assert error(mixed, "maf") == pytest.approx(row.maf, rel=1e-8)
+
+
+@pytest.mark.parametrize("count", [12, pytest.param(300, marks=pytest.mark.slow)])
+def test_the_bound_is_tight_on_drawn_systems(count):
+    for seed in range(count):
+        drawn = drawn_system(seed, lossy=seed % 2, sizes=[(2, 2, 1), (4, 1, 3, 5, 2)][seed % 3 == 0])
+        assert -1e-3 < lower_bound(drawn) / linear_program(drawn) - 1 < 1e-6, seed
+
+
+@pytest.mark.parametrize("discount", [0.5, 0.99, 1])
+def test_the_bound_holds_over_more_slots_than_its_search_covers(discount):
+    long = dataclasses.replace(drawn_system(3, lossy=True, sizes=(2, 1), slots=900), discount=discount)
+    assert -1e-3 < lower_bound(long) / linear_program(long) - 1 < 1e-6
+
+
+@settings(max_examples=12)
+@given(SEEDS)
+def test_bound_optimum_and_policies_are_in_order(seed):
+    drawn = drawn_system(seed, slots=10, sizes=(2, 2))
+    optimum = solve_exactly(drawn).value
+    errors = {name: error(drawn, name) for name in BUILT_IN}
+    assert lower_bound(drawn) <= optimum * (1 + 1e-9)
+    assert errors["optimal"] == pytest.approx(optimum, rel=1e-12)
+    assert min(errors.values()) >= optimum * (1 - 1e-12)
+
+
+@pytest.mark.parametrize(("compute", "send", "delay"), [(1, 1, 2), (3, 1, 0), (2, 2, 1)])
+def test_the_bound_on_slow_features_is_below_the_best_of_all_schedules(compute, send, delay):
+    curves, slots = [[1, 4, 9, 16, 25, 36], [5, 1, 8, 2, 9, 9]], 8
+    tasks = [{"error": curve, "compute_slots": compute, "send_slots": send} for curve in curves]
+    slow = system(slots=slots, max_age=6, sources=[{"link": {"delay": delay}, "tasks": tasks}])
+    latency = compute - 1 + send + delay
+
+    @functools.cache
+    def cost(task, times):
+        ages = (t - max([-1] + [s for s in times if s + latency <= t]) for t in range(slots))
+        return sum(0.9**t * curves[task][min(age, 6) - 1] for t, age in enumerate(ages)) / 2
+
+    best = min(
+        sum(cost(task, tuple(t for t in range(slots) if plan[t] == task)) for task in (0, 1))
+        for plan in itertools.product([0, 1, None], repeat=slots)
+        if (np.diff([t for t in range(slots) if plan[t] is not None]) >= max(compute, send)).all()
+    )
+    assert 0.85 * best < lower_bound(slow) <= best * (1 + 1e-9) <= error(slow) * (1 + 2e-9)
+
+
+@pytest.mark.parametrize(
+    "link", [{"loss": {"good_to_bad": 0.1, "bad_to_good": 0.2}}, {"delay": {0: 0.5, 2: 0.5}}]
+)
+def test_there_is_no_bound_where_it_would_not_be_valid(link):
+    study = scenario(sources=[{"link": link, "tasks": [{"error": "age"}]}])
+    assert mtrisim.bound(study, progress=False)["lower_bound"].isna().all()
+    with pytest.raises(mtrisim.InputError, match="the exact optimum needs"):
+        mtrisim.bound(study, exact=True)
+
+
+def test_the_exact_optimum_states_its_limit():
+    with pytest.raises(mtrisim.InputError, match="joint ages, and the limit is 5,000,000"):
+        mtrisim.bound(scenario(sources=[{"count": 9, "tasks": [{"error": "age"}]}]), exact=True)

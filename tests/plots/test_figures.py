@@ -1,0 +1,159 @@
+import itertools
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import run, scenario
+from matplotlib.text import Text
+
+import mtrisim
+from mtrisim import plots
+
+TASKS = [{"name": "a", "error": "age"}, {"name": "b", "error": "exp(age)"}]
+ONE = {"p": 0.5, "N": 2, "policy": "mgf", "replication": 0}
+POINT = {"p": 0.5, "N": 2}
+
+
+@pytest.fixture(scope="module")
+def result():
+    sources = [{"count": 3, "link": {"loss": "p"}, "tasks": TASKS}]
+    sweep = {"p": [0.1, 0.3, 0.5], "N": [1, 2]}
+    return run(scenario(channels="N", sources=sources, sweep=sweep, replications=2, policies=["mgf", "maf"]))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def points(line):
+    return dict(line.get_xydata().tolist())
+
+
+def names(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_a_sweep_shows_means_bands_and_the_bound(result):
+    ax = plots.sweep(result, x="p", where={"N": 2})
+    summary = result.summary().query("N == 2 and policy == 'maf'").set_index("p")
+    assert names(ax) == ["mgf", "maf", "lower bound"]
+    assert points(ax.lines[1]) == summary["mean"].to_dict()
+    assert points(ax.lines[2]) == summary["lower_bound"].to_dict()
+    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*summary["low"], *summary["high"]}
+    assert (ax.get_xlabel(), ax.get_title("left")) == ("p", "N = 2")
+
+
+def test_two_parameters(result):
+    gaps = result.summary().query("policy == 'maf'").pivot(index="N", columns="p", values="gap")
+    ax = plots.heatmap(result.runs, "gap", where={"policy": "maf"})
+    np.testing.assert_allclose(ax.collections[0].get_array(), gaps[::-1])
+    for ax, (_, row) in zip(plots.facets(result, "gap"), gaps.iterrows(), strict=True):
+        assert points(ax.lines[1]) == pytest.approx(row.to_dict())
+
+
+def test_rankings_and_paired_differences(result):
+    difference = result.paired("mgf").query("N == 2").set_index("p")["mean"]
+    assert points(plots.paired(result, where={"N": 2}).lines[0]) == difference.to_dict()
+    assert plots.paired(result, where=POINT).lines[0].get_xdata() == [difference[0.5]]
+    best = result.summary().query("N == 2 and p == 0.5")["mean"].min()
+    assert plots.ranking(result, where=POINT).lines[0].get_xdata() == [best]
+
+
+def test_ages_over_time_with_deliveries_and_losses(result):
+    trace, packets = (result.trace(name, ONE, tasks="source-1/b") for name in ("tasks", "packets"))
+    for data, more in ((result, {}), (result.trace(), {"packets": result.trace("packets")})):
+        ages, delivered, lost = plots.age_trace(data, "source-1/b", where=ONE, **more).lines
+        assert ages.get_ydata().tolist() == trace["age"].tolist()
+        assert points(delivered) == dict.fromkeys(packets["arrived"].dropna(), 1)
+        assert list(points(lost)) == packets.query("outcome == 'lost'")["sampled"].tolist()
+
+
+def test_schedule_prices_and_gains(result):
+    trace, resources = result.trace("tasks", ONE), result.trace("resources", ONE)
+    raster = plots.schedule(result, where=ONE).images[0].get_array()
+    assert (raster == trace.pivot(index="task", columns="slot", values="scheduled")).all(axis=None)
+    price = resources.query("resource == 'channels'")["price"]
+    assert plots.prices(result, where=ONE).lines[0].get_ydata().tolist() == price.tolist()
+    gains = trace.query("task == 'source-2/a'").groupby("age")["gain"].mean()
+    assert points(plots.gain_index(result, "source-2/a", where=ONE).lines[0]) == gains.to_dict()
+
+
+def test_distributions(result):
+    where = POINT | {"policy": "maf"}
+    ages, packets = result.trace("tasks", where)["age"], result.trace("packets", where)
+    assert points(plots.age_distribution(result, where=where).lines[0]) == ages.value_counts(True).to_dict()
+    assert points(plots.exceedance(result, where=where).lines[0])[3] == pytest.approx((ages > 3).mean())
+    peaks = plots.age_distribution(packets, "peak_age").lines[0]
+    assert points(peaks) == packets["peak_age"].value_counts(True).to_dict()
+    lengths = [
+        len(list(burst))
+        for _, own in packets.groupby(["replication", "task"])
+        for outcome, burst in itertools.groupby(own["outcome"])
+        if outcome == "lost"
+    ]
+    assert points(plots.burst_lengths(packets).lines[0]) == pd.Series(lengths).value_counts(True).to_dict()
+
+
+def test_shares_and_use(result):
+    tasks = result.by_task(POINT | {"policy": "mgf"})
+    share = tasks["discounted_error"][tasks["task"].str.endswith("b")].sum() / tasks["discounted_error"].sum()
+    assert plots.error_share(result, "kind", where=POINT).lines[0].get_xdata() == pytest.approx([share, 1 - share])
+    assert plots.error_share(tasks).lines[0].get_xdata().sum() == pytest.approx(1)
+    use = result.summary("channel_use").query("N == 2 and p == 0.5")["mean"]
+    assert [line.get_xdata()[0] for line in plots.resource_use(result, where=POINT).lines] == pytest.approx(list(use))
+
+
+def test_curves_that_span_decades_get_a_logarithmic_axis(result):
+    _, (own, other) = plt.subplots(2)
+    assert plots.error_curves(result, ax=own) is own
+    assert own.lines[1].get_ydata() == pytest.approx(np.exp(range(1, 9)))
+    plots.error_curves(mtrisim.Recording(range(9)).curve(3), ax=other)
+    assert (own.get_yscale(), other.get_yscale()) == ("log", "linear")
+
+
+def test_the_topology_shows_the_load():
+    site = run(mtrisim.example("site").with_policies(["maf"]).set(replications=1))
+    widths = {patch.get_gid(): patch.get_linewidth() - 1 for patch in plots.topology(site).patches}
+    sent = site.by_task().groupby("source")["sent"].sum()
+    assert widths.keys() == {"gate->receiver", "yard->mast", "dock->mast", "mast->receiver"}
+    expected = (0.95 * sent["yard"] + 0.7 * sent["dock"]) / sent["gate"]
+    assert widths["mast->receiver"] / widths["gate->receiver"] == pytest.approx(expected)
+
+
+def test_each_policy_keeps_a_look_of_its_own():
+    labels = ["mine", "maf", "yours", "mgf", *map(str, range(15))]
+    looks = [plots.policy_style(label, labels) for label in labels]
+    assert len({(look["marker"], str(look["linestyle"])) for look in looks}) == len(labels)
+    assert len({look["color"] for look in looks[:10]}) == 10
+    assert looks[1] == plots.policy_style("maf")
+
+
+def test_a_thousand_tasks_and_a_long_run_stay_legible():
+    sources = [{"name": "a source with a rather long name", "count": 500, "tasks": TASKS}]
+    large = run(scenario(slots=700, channels=20, sources=sources), trace="full")
+    for plot in (plots.schedule, plots.age_trace, plots.error_share, plots.resource_use, plots.topology):
+        ax = plot(large)
+        ax.figure.canvas.draw()
+        texts = [*ax.get_yticklabels(), *ax.texts, ax.xaxis.label, ax.yaxis.label]
+        boxes = [Text.get_window_extent(text) for text in texts if text.get_text()]
+        assert not any(first.overlaps(second) for first, second in itertools.combinations(boxes, 2))
+        assert all(len(line.get_xdata()) <= 600 for line in ax.lines)
+    assert plots.schedule(large).images[0].get_array().mean() == pytest.approx(0.02, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda r: plots.sweep(r, x="q"), "'q' is not swept"),
+        (lambda r: plots.sweep(r, where=POINT), "needs 1 swept parameter"),
+        (lambda r: plots.prices(r, where={"policy": "maf"}), "no prices"),
+        (lambda r: plots.schedule(r.runs), "no column 'slot'"),
+        (lambda r: plots.age_trace(r, "source-1/c"), "Did you mean"),
+    ],
+)
+def test_a_figure_that_would_be_empty_is_refused(result, call, message):
+    with pytest.raises(mtrisim.InputError, match=message):
+        call(result)
