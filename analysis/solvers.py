@@ -14,7 +14,7 @@ METHODS = {
     "default (iterations a slot)": ({}, [3, 5, 10, 25]),
     **{
         f"literal, step {step}": (LITERAL | {"step": step}, [10, 100, 1000, 10_000])
-        for step in (10, 1000, 100_000)
+        for step in (0.1, 10, 1000)
     },
 }
 settings = {

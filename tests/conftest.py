@@ -12,7 +12,9 @@ settings.register_profile(
 )  # fmt: skip
 settings.load_profile("seeded")
 
-DATA = Path(os.environ.get("MTRISIM_DATA", Path(__file__).parents[2] / "shared" / "data")).absolute()
+DATA = Path(
+    os.environ.get("MTRISIM_DATA", Path(__file__).parents[2] / "shared" / "data")
+).absolute()
 
 
 @pytest.fixture(autouse=True)

@@ -98,9 +98,13 @@ def drawn_system(seed, *, lossy=False, sizes=(2, 2, 1), slots=25, max_age=7):
             "link": {"loss": rng.uniform(0, 0.6) * lossy},
         }
 
-    sources = [{"generators": rng.integers(1, 3), "tasks": [task() for _ in range(n)]} for n in sizes]
+    sources = [
+        {"generators": rng.integers(1, 3), "tasks": [task() for _ in range(n)]} for n in sizes
+    ]
     discount = rng.choice([0.7, 0.9, 0.97, 1])
-    return system(slots=slots, max_age=max_age, discount=discount, channels=channels, sources=sources)
+    return system(
+        slots=slots, max_age=max_age, discount=discount, channels=channels, sources=sources
+    )
 
 
 SEEDS = st.integers(0, 10**6)
@@ -124,7 +128,9 @@ def networks(draw):
 
     def link(start, ends):
         choices = {"to": st.sampled_from(ends), "pool": st.sampled_from("ab")}
-        return {"from": start} | draw(st.fixed_dictionaries(choices | {"loss": _LOSSES, "delay": _DELAYS}))
+        return {"from": start} | draw(
+            st.fixed_dictionaries(choices | {"loss": _LOSSES, "delay": _DELAYS})
+        )
 
     names = [f"s{number}" for number in range(draw(st.integers(1, 3)))]
     return {

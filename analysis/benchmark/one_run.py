@@ -1,14 +1,23 @@
 """One run of a system in which no two tasks are alike. Prints its time and peak memory as JSON."""
 
 import json
+import re
 import resource
 import sys
+from pathlib import Path
 
 import numpy as np
 
 import mtrisim
 
 CURVES = ["10 * log(age)", "exp(10 * age / oldest)", "age"]
+
+
+def peak_mib() -> float:
+    """On Linux, getrusage would count the peak of the parent process too."""
+    if sys.platform == "linux":
+        return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def main(
@@ -31,9 +40,7 @@ def main(
         policies=[policy],
     )
     run = mtrisim.run(scenario, jobs=1, trace=trace, progress=False).runs.iloc[0]
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-    found = {"seconds": run["seconds"], "error": run["discounted_error"], "memory": memory}
+    found = {"seconds": run["seconds"], "error": run["discounted_error"], "memory": peak_mib()}
     print(json.dumps(found | {"gap": run["discounted_error"] / run["lower_bound"] - 1}))
 
 

@@ -13,7 +13,7 @@ SYNTHETIC = ("synthetic-tasks", "synthetic-channels", "synthetic-sources")
 def solvers(quick: bool) -> None:
     """300 tasks and 100 slots, on one core."""
     scenario = mtrisim.example("synthetic").set(r=5, slots=8 if quick else 100)
-    paper = {"policy": NumpySubgradient, "iterations": 10 if quick else 10_000, "step": 100_000}
+    paper = {"policy": NumpySubgradient, "iterations": 10 if quick else 10_000, "step": 10}
     fast = scenario.with_policies(["mgf", "mgf-simple"]).set(replications=7)
     slow = scenario.with_policies(["lp-update", paper | {"label": "NumPy subgradient"}])
     before, frame = yardstick(), runs(fast)
@@ -36,7 +36,7 @@ def solvers(quick: bool) -> None:
 
 
 def quality(quick: bool) -> None:
-    """The paper's 25 synthetic points against the bound, and fresh small systems against the optimum."""
+    """The 25 synthetic points against the bound, and fresh small systems against the optimum."""
     policies = ["mgf", "mgf-simple", "whittle"]
     names, count = SYNTHETIC[: 1 if quick else 3], 5 if quick else 200
     paper = pd.concat([runs(mtrisim.example(name).with_policies(policies), 2) for name in names])

@@ -12,7 +12,7 @@ SOURCES, GENERATORS, CHANNELS = 20, 2, 10
 
 
 def bare(slots: int) -> None:
-    """Each packet is a process that holds a generator and a channel for a slot. Nothing is decided."""
+    """Each packet is a process that holds a generator and a channel for a slot."""
     env = simpy.Environment()
     sources = [simpy.Resource(env, GENERATORS) for _ in range(SOURCES)]
     pool = simpy.Resource(env, CHANNELS)

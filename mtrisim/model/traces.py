@@ -62,7 +62,7 @@ def _outcome_column(table: Table) -> int:
 
 
 def _ordered(table: Table, outcomes: int, given: str | int | None) -> Table:
-    if str(given).lower() == "none":
+    if isinstance(given, str) and given.lower() == "none":
         return table
     time = table.find(*TIME_NAMES)
     column = table.find(*ORDER_NAMES) if given is None else table.column(given)

@@ -58,8 +58,12 @@ def solve_occupancy(
     charged = discounts[:, None] * (np.arange(steps)[:, None] < slots_left - groups.lag)
     cost = (charged[:, :, None] * groups.cost / scale).ravel()
     start = np.r_[mass.ravel(), np.zeros(state.size - mass.size)]
-    found = linprog(np.r_[cost, cost], load, capacity.ravel(), flow, start, method="highs")
-    if not found.success:
+    # The simplex method is faster, but can lose its footing over hundreds of steps.
+    for method in ("highs", "highs-ipm"):
+        found = linprog(np.r_[cost, cost], load, capacity.ravel(), flow, start, method=method)
+        if found.success:
+            break
+    else:
         raise PolicyError(f"could not solve its linear program: {found.message}")
     worth = -scale * found.ineqlin.marginals.reshape(capacity.shape)
     prices = np.maximum(worth, 0.0) / np.maximum(discounts, 1e-100)

@@ -1,25 +1,27 @@
-"""Whittle indices of a task whose age a delivery resets."""
+"""Whittle indices of a task whose age a delivery resets.
+
+Every curve is indexable, monotone or not. With discount d and delivery probability q, at most
+1 / (1 - d + d q) discounted sends precede the next delivery, so a unit more of price adds at most
+d q / (1 - d + d q) < 1 to what a send saves, and 1 to what it costs.
+"""
 
 import numpy as np
 
-from mtrisim.arrays import Bools, Floats
+from mtrisim.arrays import Floats
 from mtrisim.compiling import kernel
 
 HIGHEST_DISCOUNT = 1 - 1e-5
 """Stands in for a discount of 1, at which values are infinite."""
 
 
-def whittle_indices(cost: Floats, delivery: Floats, discount: float) -> tuple[Floats, Bools]:
-    """The price at which sending stops paying, by [curve, age - 1], and which curves are indexable.
-
-    For a curve that is not, it is the first such price.
-    """
-    indices, indexable = np.empty(cost.shape), np.empty(len(cost), np.bool_)
+def whittle_indices(cost: Floats, delivery: Floats, discount: float) -> Floats:
+    """The price at which sending stops paying, by [curve, age - 1]."""
+    indices = np.empty(cost.shape)
     for row, curve in enumerate(cost):
-        indexable[row] = _adaptive_greedy(
+        _adaptive_greedy(
             curve - curve[0], delivery[row], min(discount, HIGHEST_DISCOUNT), indices[row]
         )
-    return indices, indexable
+    return indices
 
 
 @kernel
@@ -42,22 +44,16 @@ def _saving(cost: Floats, sends: Floats, delivery: float, discount: float) -> Fl
 
 
 @kernel
-def _adaptive_greedy(cost: Floats, delivery: float, discount: float, indices: Floats) -> bool:
+def _adaptive_greedy(cost: Floats, delivery: float, discount: float, indices: Floats) -> None:
     """Start by sending at every age, raise the price, and note where each age drops out."""
-    sends, indexable = np.ones(len(cost)), True
+    sends = np.ones(len(cost))
     for _ in range(len(cost)):
         saving = _saving(cost, sends, delivery, discount)
         extra_sends = _saving(sends, sends, delivery, discount)
         first, price = -1, np.inf
         for age in range(len(cost)):
             if sends[age]:
-                slope = 1 - extra_sends[age]
-                even = saving[age] / slope if slope > 0 else np.inf
+                even = saving[age] / (1 - extra_sends[age])
                 if first < 0 or even < price:
                     first, price = age, even
-        for age in range(len(cost)):
-            paid = price * (1 - extra_sends[age])
-            if not sends[age] and saving[age] - paid > 1e-7 * (abs(paid) + abs(price)) + 1e-300:
-                indexable = False
         sends[first], indices[first] = 0.0, price
-    return indexable

@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from mtrisim.errors import InputError, suggest
 from mtrisim.plots import data as rows_of
 from mtrisim.plots.data import Data
-from mtrisim.plots.style import DECADES, finish, label_of, legend, panel, scale, styles, text
+from mtrisim.plots.style import DECADES, Look, finish, label_of, legend, panel, scale, styles, text
 from mtrisim.results import statistics
 from mtrisim.results.result import Result, Where
 
 CONFIDENCE = 0.95
 MOST_FACETS = 12
-_BOUND: dict[str, Any] = {"color": "black", "linewidth": 0.8, "zorder": 3}
+_BOUND: Look = {"color": "black", "linewidth": 0.8, "zorder": 3}
 Entries = list[tuple[Any, object]]
 
 
@@ -61,7 +61,7 @@ def facets(
     *,
     where: Where = None,
 ) -> Any:
-    """`sweep` in a panel for each value of a second parameter, up to 12. Returns an array of Axes."""
+    """An array of Axes: `sweep` in a panel for each value of a second parameter, up to 12."""
     x, col = _parameters(data, where, x, col)
     rows = rows_of.runs(data, where, [x, col])
     table = _summary(rows.frame, metric)
@@ -77,7 +77,7 @@ def facets(
         others = range(2, len(values) + 1)
         axes = [first, *(figure.add_subplot(down, across, n, sharey=first) for n in others)]
     sns.despine(figure)
-    entries = {}
+    entries: dict[object, Any] = {}
     for number, (ax, value) in enumerate(zip(axes, values, strict=True)):
         entries |= {name: line for line, name in _lines(ax, table[table[col] == value], x)}
         _scale(ax, table, x)
@@ -190,7 +190,7 @@ def _lines(ax: Axes, table: pd.DataFrame, x: str) -> Entries:
         own = table[table["policy"] == policy]
         # Hollow markers of unlike sizes show where lines coincide.
         size, every = (7, 4.5, 5.5)[min(number, 2)], 1 + len(own) // 25
-        marks = {"markersize": size, "markerfacecolor": "none", "markevery": every}
+        marks: Look = {"markersize": size, "markerfacecolor": "none", "markevery": every}
         entries.append((ax.plot(own[x], own["mean"], **style, **marks)[0], policy))
         if own["low"].notna().any():
             ax.fill_between(own[x], own["low"], own["high"], color=style["color"], alpha=0.18, lw=0)
@@ -213,7 +213,8 @@ def _dots(ax: Axes, table: pd.DataFrame) -> None:
     looks = styles(table)
     for place, row in enumerate(table.itertuples()):
         half = None if np.isnan(row.high) else row.high - row.mean
-        ax.errorbar(row.mean, place, xerr=half, capsize=3, **looks[row.policy] | {"linestyle": ""})
+        look: Look = looks[row.policy] | {"linestyle": ""}
+        ax.errorbar(row.mean, place, xerr=half, capsize=3, **look)
     ax.set_yticks(range(len(table)), [text(policy) for policy in table["policy"]])
     ax.set_ylim(len(table) - 0.5, -0.5)
     ax.grid(axis="y", color="0.92")

@@ -12,7 +12,16 @@ from mtrisim.errors import InputError
 from mtrisim.model import System
 from mtrisim.plots import data as rows_of
 from mtrisim.plots.data import Data
-from mtrisim.plots.style import AGE_DECADES, finish, label_of, legend, panel, plain_look, scale
+from mtrisim.plots.style import (
+    AGE_DECADES,
+    Look,
+    finish,
+    label_of,
+    legend,
+    panel,
+    plain_look,
+    scale,
+)
 from mtrisim.results.result import Result, Where
 
 MOST_NAMED, MOST_DRAWN = 10, 200
@@ -39,7 +48,7 @@ def error_curves(data: Data | System, *, where: Where = None, ax: Axes | None = 
             (line,) = ax.plot(curve["age"], curve["error"], color="0.3", alpha=0.3, linewidth=0.8)
             entries = [(line, f"{len(curves)} curves")]
             continue
-        look = plain_look(number) | {"markersize": 4, "markevery": 1 + len(curve) // 25}
+        look: Look = plain_look(number) | {"markersize": 4, "markevery": 1 + len(curve) // 25}
         entries.append((ax.plot(curve["age"], curve["error"], **look)[0], name))
         if "stderr" in curve:
             low, high = (curve["error"] + sign * 1.96 * curve["stderr"] for sign in (-1, 1))
@@ -66,7 +75,7 @@ def gain_index(
     means = frame.groupby(["task", "age"], observed=True)["gain"].mean()
     for number, name in enumerate(names):
         gains = means[name].iloc[:2000]
-        look = plain_look(number) | {
+        look: Look = plain_look(number) | {
             "markersize": 4,
             "markevery": None if len(gains) < 30 else 0.08,
         }
@@ -79,7 +88,7 @@ def gain_index(
 
 
 def _as_frame(system: System) -> pd.DataFrame:
-    """Each curve goes by its first task, without the source and copy number if that tells enough."""
+    """Each curve goes by its first task, without source and copy number if that is unique."""
     firsts = np.unique([task.curve for task in system.tasks], return_index=True)[1]
     firsts = firsts[:: -(-len(firsts) // MOST_DRAWN)]
     full = [system.task_names[task] for task in firsts]

@@ -1,7 +1,7 @@
 """The rows that a figure shows, from a Result or from a frame."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from mtrisim.errors import InputError, suggest
 from mtrisim.results.result import Result, Where
 from mtrisim.results.statistics import swept
 
-Data = Result | pd.DataFrame
+Data: TypeAlias = Result | pd.DataFrame
 
 
 class Rows(NamedTuple):
@@ -41,7 +41,7 @@ def checked(frame: pd.DataFrame, columns: Iterable[str]) -> pd.DataFrame:
 def narrowed(
     frame: pd.DataFrame, where: Where, free: Iterable[str] = (), *, one_run: bool = False
 ) -> Rows:
-    """The rows that match `where`, at the first values of the swept parameters that are not free."""
+    """The rows that match `where`, at the first value of each swept parameter that is not free."""
     names = [name for name in swept(checked(frame, ["policy", *(where or ())])) if name not in free]
     for name, value in (where or {}).items():
         frame = frame[frame[name].isin(list(value) if np.ndim(value) else [value])]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from mtrisim.errors import InputError, check_choice
 from mtrisim.plots import data as rows_of
 from mtrisim.plots.data import Data, Rows
-from mtrisim.plots.style import AGE_DECADES, finish, label_of, legend, panel, scale, styles
+from mtrisim.plots.style import AGE_DECADES, Look, finish, label_of, legend, panel, scale, styles
 from mtrisim.results.result import Where
 
 MOST_POINTS = 2000
@@ -20,7 +20,7 @@ Age = Literal["age", "peak_age"]
 def age_distribution(
     data: Data, of: Age = "age", *, where: Where = None, ax: Axes | None = None
 ) -> Axes:
-    """The probability of each age, from the tasks' trace, or of each peak age, from the packets'."""
+    """The probability of each age, from the trace of tasks, or peak age, from that of packets."""
     rows = _ages(data, of, where)
     ax = _draw(panel(ax), rows.frame, of, lambda shares: shares)
     return finish(ax, rows.frame, rows.title, label_of(of), "probability")
@@ -89,7 +89,7 @@ def _draw(
                 curve = curve.iloc[
                     np.unique(np.geomspace(1, len(curve), MOST_POINTS).astype(int)) - 1
                 ]
-            marks = {"markersize": 5, "markerfacecolor": "none"}
+            marks: Look = {"markersize": 5, "markerfacecolor": "none"}
             every = None if len(curve) <= 25 else 0.08
             (line,) = ax.plot(
                 curve.index, curve, drawstyle=drawstyle, markevery=every, **style, **marks

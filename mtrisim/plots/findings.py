@@ -10,7 +10,7 @@ from mtrisim.results.result import Result
 from mtrisim.results.wording import number, percent
 
 BUSY = 0.9
-"""The share of its capacity in use, or of the slots in which it is full, from which a resource binds."""
+"""A resource binds from this share of its capacity in use, or of the slots with it full."""
 Table = dict[str, list[str]]
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"}

@@ -1,6 +1,7 @@
 """The figures that suit a study."""
 
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -80,8 +81,9 @@ def _totals(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibi
 def _traces(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibit]:
     def leader(table: str, column: str) -> Any:
         """The traced run of the best policy that has values in a column, else of another."""
-        keys = {key.policy: key for key in reversed(result._traced(table, point))}
-        for key in sorted(reversed(keys.values()), key=lambda key: key.policy != best):
+        by_policy = itertools.groupby(result._traced(table, point), lambda key: key.policy)
+        firsts = [next(keys) for _, keys in by_policy]
+        for key in sorted(firsts, key=lambda key: key.policy != best):
             where, start = result._identity(key), (result._traces[key].window or (0,))[0]
             first = result.trace(table, where, window=(start, start + 1), columns=[column])
             if first[column].notna().any():

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from mtrisim.errors import InputError, check_choice
 from mtrisim.plots import data as rows_of
 from mtrisim.plots.data import Data
-from mtrisim.plots.style import finish, label_of, legend, panel, styles, text
+from mtrisim.plots.style import Look, finish, label_of, legend, panel, styles, text
 from mtrisim.results.result import Where
 
 MOST_ROWS = 14
@@ -78,7 +78,7 @@ def _dots(ax: Axes | None, shares: pd.DataFrame, frame: pd.DataFrame) -> Axes:
     offsets = np.linspace(-0.3, 0.3, len(looks) + 2)[1:-1]
     entries = []
     for offset, (policy, style) in zip(offsets, looks.items(), strict=True):
-        marks = style | {"linestyle": "", "markersize": 5, "markerfacecolor": "none"}
+        marks: Look = style | {"linestyle": "", "markersize": 5, "markerfacecolor": "none"}
         entries.append(
             (ax.plot(shares[policy], np.arange(len(shares)) + offset, **marks)[0], policy)
         )

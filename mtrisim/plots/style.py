@@ -25,6 +25,9 @@ _PLAIN_ORDER = (0, 2, 4, 7, 6, 1, 8, 5, 9, 3)
 DECADES, AGE_DECADES = 30, 150
 """The ratio of largest to smallest value from which an axis, and one of ages, is logarithmic."""
 
+Look = dict[str, Any]
+"""Keyword arguments for drawing a line."""
+
 LABELS = {
     "mean_age": "mean age (slots)",
     "peak_age": "peak age (slots)",
@@ -36,13 +39,13 @@ LABELS = {
 }
 
 
-def look(number: int) -> dict[str, Any]:
+def look(number: int) -> Look:
     """A colour, a marker and a dash. The last two tell lines apart in greyscale."""
     choices = {"color": COLOURS, "marker": _MARKERS, "linestyle": _DASHES}
     return {key: options[number % len(options)] for key, options in choices.items()}
 
 
-def plain_look(number: int) -> dict[str, Any]:
+def plain_look(number: int) -> Look:
     """The same for lines that are not policies, with the most distinct colours first."""
     return look(number) | {"color": COLOURS[_PLAIN_ORDER[number % len(COLOURS)]]}
 

@@ -13,6 +13,7 @@ from mtrisim.plots import data as rows_of
 from mtrisim.plots.data import Data
 from mtrisim.plots.style import (
     AGE_DECADES,
+    Look,
     finish,
     label_of,
     legend,
@@ -116,8 +117,9 @@ def prices(
     return finish(ax, rows.frame, rows.title, "slot", "price (error per unit and slot)")
 
 
-def _series(ax: Axes, values: pd.Series, look: dict[str, Any]) -> Line2D:
-    line, slots = look | {"marker": "." if len(values) == 1 else "", "linewidth": 1.2}, values.index
+def _series(ax: Axes, values: pd.Series, look: Look) -> Line2D:
+    line: Look = look | {"marker": "." if len(values) == 1 else "", "linewidth": 1.2}
+    slots = values.index
     if (wide := -(-(np.ptp(slots) + 1) // MOST_SLOTS)) == 1:
         return ax.plot(slots, values, **line)[0]
     bins = values.groupby(slots // wide * wide).agg(["mean", "min", "max"])

@@ -3,13 +3,9 @@
 Like MGF, they count what is in flight as on its way, so they do not resend blindly.
 """
 
-import warnings
 from dataclasses import dataclass
 
-import numpy as np
-
 from mtrisim.arrays import Floats
-from mtrisim.errors import MtrisimWarning
 from mtrisim.model import System
 from mtrisim.planning.groups import group_tasks
 from mtrisim.planning.whittle import whittle_indices
@@ -33,22 +29,10 @@ class MaximumWeight(Policy):
 class Whittle(Policy):
     """Largest Whittle index per channel, at each route's long-run delivery probability."""
 
-    def check(self, system: System) -> None:
-        self.start(system)
-        if len(faulty := np.flatnonzero(~self._indexable[self._member])):
-            warnings.warn(
-                f"whittle: the curve of {system.task_names[faulty[0]]!r} is not indexable, so each "
-                "age ranks by the first price at which sending there stops paying",
-                MtrisimWarning,
-                stacklevel=2,
-            )
-
     def start(self, system: System) -> None:
         groups = group_tasks(system)
         self._member = groups.member
-        self._indices, self._indexable = whittle_indices(
-            groups.cost, groups.delivery, system.discount
-        )
+        self._indices = whittle_indices(groups.cost, groups.delivery, system.discount)
 
     def rank(self, view: View) -> Floats:
         self.gain = view.ages(landed=True).expect(self._indices, self._member)

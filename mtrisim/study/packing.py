@@ -1,6 +1,9 @@
 """Objects as bytes, with the users' own code inside."""
 
+import io
+import marshal
 import sys
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -11,6 +14,15 @@ from mtrisim.scenario.user_code import is_users
 
 class UnpackableError(InputError):
     """A plug-in holds something that cannot leave this process."""
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Keeps the file names in code, which cloudpickle drops and a traceback needs."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
 
 
 def pack(value: Any) -> bytes:
@@ -24,7 +36,8 @@ def pack(value: Any) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        _Pickler(packed := io.BytesIO()).dump(value)
+        return packed.getvalue()
     except Exception as error:
         raise UnpackableError(
             f"a plug-in cannot be sent to workers: {error}. Make such things in the policy's "

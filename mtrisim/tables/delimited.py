@@ -83,7 +83,8 @@ class Delimited:
     def _score(self, sample: list[str], separator: str) -> int:
         """The number of values in the rows of the most rewarding width."""
         values: Counter[int] = Counter()
-        for row in self._split(sample, separator):
+        # Line by line, so that a stray quotation mark cannot hide the rest.
+        for row in (next(self._split([line], separator)) for line in sample):
             values[len(row.cells)] += sum(map(is_value, row.cells))
         if separator != NO_SEPARATOR:
             del values[1]

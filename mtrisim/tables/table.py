@@ -67,12 +67,11 @@ class Table:
         """The column that has the first of these names that any column has."""
         for alias in aliases:
             found = [c for c in self.columns if key(alias) in map(key, self._names(c))]
-            found = [c for c in found if alias in self._names(c)] or found
             if len(found) > 1:
                 numbers = " and ".join(str(column + 1) for column in found)
                 raise InputError(
                     f"{self.path}: columns {numbers} are each named {self.name(found[0])!r}. "
-                    "Rename one, or give the column by its number."
+                    "Rename one, or give the `column` by its number."
                 )
             if found:
                 return found[0]
@@ -80,6 +79,8 @@ class Table:
 
     def column(self, given: str | int) -> int:
         """The column that a user means by a name, or by a number from 1."""
+        if len(exact := [c for c in self.columns if given in self._names(c)]) == 1:
+            return exact[0]
         if isinstance(given, str) and (found := self.find(given)) is not None:
             return found
         if str(given).isdecimal() and int(given) - 1 in self.columns:

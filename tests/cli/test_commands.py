@@ -16,14 +16,18 @@ from mtrisim.scenario.examples import catalogue
 def test_every_example_runs_where_it_is_copied(cli, name):
     file = cli("examples", name).out.split()[-1]
     assert "is valid" in cli("check", file).out
-    cli("run", file, "--set", "slots=3", "--set", "replications=1", "--trace", "none", "--out", "out")
+    cli("run", file, "--set=slots=3", "--set=replications=1", "--trace=none", "--out=out")
     assert pd.read_csv("out/runs.csv")["discounted_error"].gt(0).all()
 
 
 def test_every_bundled_scenario_is_listed(cli):
     listed = cli("examples").out.split()
     for path in (ROOT / "scenarios").iterdir():
-        assert path.suffix not in (".yaml", ".py") or path.stem.startswith("my_") or path.stem in listed
+        assert (
+            path.suffix not in (".yaml", ".py")
+            or path.stem.startswith("my_")
+            or path.stem in listed
+        )
 
 
 def test_an_example_never_overwrites_an_edit(cli):
@@ -38,14 +42,19 @@ def test_run_takes_settings_and_policies_and_prints_a_table(cli):
     lines = cli("run", "robots.yaml", *words.split()).out.splitlines()
     runs = pd.read_csv("out/runs.csv")
     assert list(runs.columns[:2]) == ["w", "policy"] and len(runs) == 8
-    assert " ".join(lines[2].split()) == "w policy discounted error 95% CI lower bound above bound mean age"
+    assert (
+        " ".join(lines[2].split())
+        == "w policy discounted error 95% CI lower bound above bound mean age"
+    )
     assert lines[7].split()[:7] == ["5", "maf", "6.67208", "±", "0", "5.36024", "24.5%"]
 
 
 def test_bound_as_json(cli):
     (found,) = json.loads(cli("bound", REFERENCE / "cases/small-03.yaml", "--exact", "--json").out)
     assert found == pytest.approx({"lower_bound": 5.96386456, "optimum": 5.98093792147}, rel=1e-4)
-    swept = json.loads(cli("bound", ROOT / "scenarios/bursts.yaml", "--set", "p=[0.1]", "--json").out)
+    swept = json.loads(
+        cli("bound", ROOT / "scenarios/bursts.yaml", "--set", "p=[0.1]", "--json").out
+    )
     assert swept == [{"p": 0.1, "lower_bound": None, "optimum": None}]
 
 
@@ -77,7 +86,11 @@ def test_bad_arguments_exit_2(cli, words, message):
 
 
 def test_help_imports_nothing_heavy():
-    seen = subprocess.run([sys.executable, "-X", "importtime", "-m", "mtrisim", "--help"], capture_output=True, text=True)
+    seen = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "mtrisim", "--help"],
+        capture_output=True,
+        text=True,
+    )
     assert "fit-link" in seen.stdout
     assert not any(name in seen.stderr for name in ("numpy", "pandas", "pydantic"))
 
@@ -88,7 +101,12 @@ def test_the_public_names_all_exist():
 
 @pytest.mark.slow
 def test_it_works_and_says_that_it_compiles_where_no_cache_can_be_written():
-    nowhere = {"NUMBA_CACHE_DIR": str(write("file", "") / "cache"), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
+    nowhere = {
+        "NUMBA_CACHE_DIR": str(write("file", "") / "cache"),
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+    }
     command = [sys.executable, "-m", "mtrisim", "run", ROOT / "scenarios/start.yaml"]
-    seen = subprocess.run(command, env=os.environ | nowhere, capture_output=True, text=True, check=True)
+    seen = subprocess.run(
+        command, env=os.environ | nowhere, capture_output=True, text=True, check=True
+    )
     assert "Compiling" in seen.stderr and "above bound" in seen.stdout

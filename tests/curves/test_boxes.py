@@ -42,7 +42,8 @@ def robots():
         lambda: rows("height;width;top;left;id;frame\n", lambda f, x: f"20;10;0;{x};a;{f}"),
         lambda: rows("frame,cx,cy,w,h\n", lambda f, x: f"img_{f}.png,{x},0,10,20"),
         lambda: rows(
-            "Vehicle_ID,Frame_ID,Local_X,Local_Y,v_Length,v_Width\n", lambda f, x: f"9,{f},3,{x},10,20"
+            "Vehicle_ID,Frame_ID,Local_X,Local_Y,v_Length,v_Width\n",
+            lambda f, x: f"9,{f},3,{x},10,20",
         ),
         lambda: rows("", lambda f, x: f"9  {f}  4  0  3  {x}  0  0  10  20" + "  0" * 8),
     ],
@@ -70,7 +71,9 @@ def test_two_boxes_of_a_track_need_a_choice():
     path = rows("frame,x1,y1,x2,y2\n", lambda f, x: f"{f},0,0,1,1\n{f},{x},0,{x + 10},20")
     with pytest.raises(mtrisim.InputError, match=r"line 5: a second box.*frame 1.*`largest`"):
         mtrisim.read_boxes(path)
-    assert mtrisim.read_boxes(path, largest=True).curve(4)["error"].tolist() == pytest.approx(EXPECTED)
+    assert mtrisim.read_boxes(path, largest=True).curve(4)["error"].tolist() == pytest.approx(
+        EXPECTED
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,6 +105,8 @@ def test_real_tracks(data):
     curve = mtrisim.read_boxes(data / "tracks/tud-stadtmitte-gt.txt").curve(20)
     assert curve["error"][[0, 4, 9, 19]].round(3).tolist() == [0.067, 0.275, 0.458, 0.665]
     vehicle = data / "tracks/ngsim-vehicle-973.csv"
-    still, moving = (mtrisim.read_boxes(vehicle, predictor=p).curve(5) for p in ("last", "velocity"))
+    still, moving = (
+        mtrisim.read_boxes(vehicle, predictor=p).curve(5) for p in ("last", "velocity")
+    )
     assert still["samples"][0] == 1036
     assert (moving["error"] < still["error"] / 2).all()

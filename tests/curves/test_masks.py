@@ -36,7 +36,12 @@ def test_gaps_do_not_shift_ages():
 def test_arrays():
     np.save("m.npy", MASKS)
     scipy.io.savemat("m.mat", {"masks": np.moveaxis(MASKS, 0, 2)})
-    assert errors("m.npy") == errors(0.1 + 0.8 * MASKS) == errors(3 + MASKS, label=4) == pytest.approx(EXPECTED)
+    assert (
+        errors("m.npy")
+        == errors(0.1 + 0.8 * MASKS)
+        == errors(3 + MASKS, label=4)
+        == pytest.approx(EXPECTED)
+    )
     assert errors("m.mat", frame_axis=2) == pytest.approx(EXPECTED)
     with pytest.raises(mtrisim.InputError, match="Set `frame_axis`"):
         errors("m.mat")

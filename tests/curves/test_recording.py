@@ -62,7 +62,7 @@ def test_a_model_never_trains_on_its_test_data():
     "content",
     [
         "frame,count,note\n4,9,x\n1,1,y\n2,4,z\n",
-        "Count;Time (s)\n1;0,1\n4;0,2\n9;0,4\n9;0,9\n9;1,3\n".replace("9;0,9\n9;1,3\n", "4;5,0\n7;5,1\n4;5,2\n".replace("4;5,2", "10;5,2")),
+        "Count;Time (s)\n1;0,1\n4;0,2\n9;0,4\n4;5,0\n7;5,1\n10;5,2\n",
         ",count\n1,1\n2,4\n4,9\n",
     ],
 )

@@ -24,7 +24,11 @@ def test_limits_ages_and_packets(keys, policy):
 
     scheduled = [(task, slot) for slot, chosen in enumerate(log.decisions) for task in chosen]
     assert sorted(scheduled) == sorted((packet.task, packet.sampled) for packet in log.packets)
-    assert log["sent"] == len(scheduled) == sum(log[k] for k in ("delivered", "lost", "stale", "in_flight"))
+    assert (
+        log["sent"]
+        == len(scheduled)
+        == sum(log[k] for k in ("delivered", "lost", "stale", "in_flight"))
+    )
 
     for slot, ages in enumerate(log.ages):
         freshest = -net.initial_ages
@@ -32,7 +36,9 @@ def test_limits_ages_and_packets(keys, policy):
             if 0 <= packet.arrived <= slot:
                 freshest[packet.task] = max(freshest[packet.task], packet.sampled)
         assert ages == (slot - freshest).tolist()
-    errors = [net.errors[range(len(ages)), np.minimum(ages, net.max_age) - 1].mean() for ages in log.ages]
+    errors = [
+        net.errors[range(len(ages)), np.minimum(ages, net.max_age) - 1].mean() for ages in log.ages
+    ]
     assert log["discounted_error"] == pytest.approx(np.polyval(errors[::-1], net.discount))
 
 
@@ -61,7 +67,8 @@ def test_a_policy_cannot_see_outcomes_that_it_was_not_told(keys, policy, start):
 def test_luck_does_not_depend_on_the_policy(seed):
     drawn = drawn_system(seed, lossy=True)
     first, second = (
-        {(p.task, p.sampled): p.outcome for p in play(drawn, name).packets} for name in ("maf", "random")
+        {(p.task, p.sampled): p.outcome for p in play(drawn, name).packets}
+        for name in ("maf", "random")
     )
     assert all(first[key] == second[key] for key in first.keys() & second.keys())
 
@@ -73,7 +80,17 @@ def test_extensions_at_their_defaults_are_the_plain_model(policy):
     spelled_out = system(
         channels={"radio": 2},
         feedback=0,
-        sources=[{"name": "s", "count": 3, "tasks": [t | {"compute_slots": 1, "send_slots": 1} for t in tasks]}],
-        network={"links": [{"from": "s", "to": "receiver", "pool": "radio", "loss": 0.3, "delay": {0: 1}}]},
+        sources=[
+            {
+                "name": "s",
+                "count": 3,
+                "tasks": [t | {"compute_slots": 1, "send_slots": 1} for t in tasks],
+            }
+        ],
+        network={
+            "links": [
+                {"from": "s", "to": "receiver", "pool": "radio", "loss": 0.3, "delay": {0: 1}}
+            ]
+        },
     )
     assert play(plain, policy).packets == play(spelled_out, policy).packets

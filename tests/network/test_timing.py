@@ -20,7 +20,17 @@ def test_phases_do_not_depend_on_the_order_of_creation():
         clock.at(2, phase).callbacks.append(lambda _, phase=phase: order.append(phase.name))
     clock.timeout(2).callbacks.append(lambda _: order.append("user"))
     clock.run()
-    assert order == ["user", "RELEASE", "ARRIVE", "RECEIVE", "FEEDBACK", "CHARGE", "DECIDE", "SEND", "CLOSE"]
+    assert order == [
+        "user",
+        "RELEASE",
+        "ARRIVE",
+        "RECEIVE",
+        "FEEDBACK",
+        "CHARGE",
+        "DECIDE",
+        "SEND",
+        "CLOSE",
+    ]
 
 
 def test_one_slow_feature_over_two_hops():
@@ -29,7 +39,9 @@ def test_one_slow_feature_over_two_hops():
         {"from": "relay", "to": "receiver", "pool": "b"},
     ]
     task = {"error": "age", "compute_slots": 3, "send_slots": 2, "channels": 2}
-    slow = system(slots=10, channels={"a": 2, "b": 2}, network={"links": links}, sources=[{"tasks": [task]}])
+    slow = system(
+        slots=10, channels={"a": 2, "b": 2}, network={"links": links}, sources=[{"tasks": [task]}]
+    )
     log = play(slow, Once())
     assert np.transpose(log.in_use).tolist() == [
         [0, 1, 1, 1, 0, 0, 0, 0, 0, 0],
@@ -42,14 +54,21 @@ def test_one_slow_feature_over_two_hops():
 
 
 def test_a_feature_that_is_overtaken_is_stale():
-    log = play(system(slots=3000, sources=[{"link": {"delay": {0: 0.7, 3: 0.3}}, "tasks": [{"error": 0}]}]))
+    log = play(
+        system(slots=3000, sources=[{"link": {"delay": {0: 0.7, 3: 0.3}}, "tasks": [{"error": 0}]}])
+    )
     # A slow feature is stale unless the next three are slow too.
     assert log["stale"] / 3000 == pytest.approx(0.3 * (1 - 0.3**3), abs=0.025)
 
 
 def test_tasks_of_one_link_share_its_state():
     link = {"loss": {"good_to_bad": 0.3, "bad_to_good": 0.3}}
-    log = play(system(channels=4, sources=[{"count": 2, "generators": 2, "link": link, "tasks": [{"error": 0}] * 2}]))
+    log = play(
+        system(
+            channels=4,
+            sources=[{"count": 2, "generators": 2, "link": link, "tasks": [{"error": 0}] * 2}],
+        )
+    )
     ages = np.transpose(log.ages).tolist()
     assert ages[0] == ages[1] != ages[2] == ages[3]
 
@@ -87,14 +106,18 @@ def test_a_source_goes_offline_and_comes_back(policy):
 def test_signal_replay_predicts_from_the_last_feature_delivered():
     ramp = mtrisim.Recording(np.arange(40.0), feature=lambda x: -x, predictor=lambda f, age: 1 - f)
     link = {"loss": 0.5, "delay": 1}
-    study = scenario(slots=100, max_age=3, sources=[{"link": link, "tasks": [{"signal": ramp, "weight": 2}]}])
+    study = scenario(
+        slots=100, max_age=3, sources=[{"link": link, "tasks": [{"signal": ramp, "weight": 2}]}]
+    )
     result = run(study)
     trace = result.trace()
     known = trace.dropna(subset="realised_error")
     assert (known["realised_error"] == 2 * (known["age"] - 1) ** 2).all()
     assert (trace["error"] == 2 * (trace["age"].clip(upper=3) - 1) ** 2).all()
     assert 70 < len(known) == round(100 * result.runs["realised_share"][0]) < 100
-    assert result.runs["realised_error"][0] == pytest.approx(trace["realised_error"].fillna(trace["error"]).mean())
+    assert result.runs["realised_error"][0] == pytest.approx(
+        trace["realised_error"].fillna(trace["error"]).mean()
+    )
 
 
 def test_on_the_robots_the_realised_error_is_near_the_expected(data):

@@ -20,11 +20,13 @@ def linear_program(system):
     mass = np.zeros(groups.cost.shape)
     np.add.at(mass, (groups.member, np.minimum(system.initial_ages, mass.shape[1]) - 1), 1)
     capacity = np.repeat(system.capacity[:, None], system.slots, axis=1)
-    found = solve_occupancy(groups, system.discount, mass, groups.delivery[None], capacity, system.slots)
+    found = solve_occupancy(
+        groups, system.discount, mass, groups.delivery[None], capacity, system.slots
+    )
     return found.value / len(system.tasks)
 
 
-@pytest.mark.parametrize("row", CASES.itertuples(), ids=CASES["scenario"])
+@pytest.mark.parametrize("row", list(CASES.itertuples()), ids=CASES["scenario"])
 def test_the_reference_cases(row):
     mixed = case(row.scenario)
     assert -1e-3 < lower_bound(mixed) / row.bound - 1 < 1e-6
@@ -38,13 +40,18 @@ def test_the_reference_cases(row):
 @pytest.mark.parametrize("count", [12, pytest.param(300, marks=pytest.mark.slow)])
 def test_the_bound_is_tight_on_drawn_systems(count):
     for seed in range(count):
-        drawn = drawn_system(seed, lossy=seed % 2, sizes=[(2, 2, 1), (4, 1, 3, 5, 2)][seed % 3 == 0])
+        drawn = drawn_system(
+            seed, lossy=seed % 2, sizes=[(2, 2, 1), (4, 1, 3, 5, 2)][seed % 3 == 0]
+        )
         assert -1e-3 < lower_bound(drawn) / linear_program(drawn) - 1 < 1e-6, seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount", [0.5, 0.99, 1])
 def test_the_bound_holds_over_more_slots_than_its_search_covers(discount):
-    long = dataclasses.replace(drawn_system(3, lossy=True, sizes=(2, 1), slots=900), discount=discount)
+    long = dataclasses.replace(
+        drawn_system(3, lossy=True, sizes=(2, 1), slots=900), discount=discount
+    )
     assert -1e-3 < lower_bound(long) / linear_program(long) - 1 < 1e-6
 
 

@@ -46,14 +46,22 @@ def test_the_kernels_follow_the_plain_recursion(seed, width, sizes):
     drawn = drawn_system(seed, lossy=seed % 2, sizes=sizes, slots=9)
     dual, prices = started(drawn)
     dual.smooth(width)
-    (value, gradient), (plain_value, plain_gradient) = dual(prices), plain_dual(drawn, prices, width)
+    (value, gradient), (plain_value, plain_gradient) = (
+        dual(prices),
+        plain_dual(drawn, prices, width),
+    )
     assert value == pytest.approx(plain_value, rel=1e-10)
     np.testing.assert_allclose(gradient, plain_gradient, atol=1e-4)
 
 
 def test_the_gradient_is_the_slope_also_with_slow_features():
     tasks = [{"error": "age ^ 2", "compute_slots": 2, "send_slots": 2}, {"error": "3 * age"}]
-    dual, prices = started(system(slots=12, sources=[{"link": {"loss": 0.2, "delay": 1}, "task_copies": 2, "tasks": tasks}]))
+    dual, prices = started(
+        system(
+            slots=12,
+            sources=[{"link": {"loss": 0.2, "delay": 1}, "task_copies": 2, "tasks": tasks}],
+        )
+    )
     dual.smooth(5.0)
     way = 1e-6 * np.random.default_rng(1).normal(size=prices.shape)
     rise = (dual(prices + way)[0] - dual(prices - way)[0]) / 2
@@ -78,4 +86,6 @@ def test_the_ascent_finds_a_constrained_maximum():
     def hill(x):
         return -(curvature * (x - peak) ** 2).sum() / 2, -curvature * (x - peak)
 
-    assert maximise(hill, np.ones(4), np.ones(4), 80, 1e-14) == pytest.approx([2, 0, 0.5, 7], abs=1e-4)
+    assert maximise(hill, np.ones(4), np.ones(4), 80, 1e-14) == pytest.approx(
+        [2, 0, 0.5, 7], abs=1e-4
+    )

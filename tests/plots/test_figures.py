@@ -19,7 +19,11 @@ POINT = {"p": 0.5, "N": 2}
 def result():
     sources = [{"count": 3, "link": {"loss": "p"}, "tasks": TASKS}]
     sweep = {"p": [0.1, 0.3, 0.5], "N": [1, 2]}
-    return run(scenario(channels="N", sources=sources, sweep=sweep, replications=2, policies=["mgf", "maf"]))
+    return run(
+        scenario(
+            channels="N", sources=sources, sweep=sweep, replications=2, policies=["mgf", "maf"]
+        )
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +46,10 @@ def test_a_sweep_shows_means_bands_and_the_bound(result):
     assert names(ax) == ["mgf", "maf", "lower bound"]
     assert points(ax.lines[1]) == summary["mean"].to_dict()
     assert points(ax.lines[2]) == summary["lower_bound"].to_dict()
-    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {*summary["low"], *summary["high"]}
+    assert set(ax.collections[1].get_paths()[0].vertices[:, 1]) == {
+        *summary["low"],
+        *summary["high"],
+    }
     assert (ax.get_xlabel(), ax.get_title("left")) == ("p", "N = 2")
 
 
@@ -84,8 +91,13 @@ def test_schedule_prices_and_gains(result):
 def test_distributions(result):
     where = POINT | {"policy": "maf"}
     ages, packets = result.trace("tasks", where)["age"], result.trace("packets", where)
-    assert points(plots.age_distribution(result, where=where).lines[0]) == ages.value_counts(True).to_dict()
-    assert points(plots.exceedance(result, where=where).lines[0])[3] == pytest.approx((ages > 3).mean())
+    assert (
+        points(plots.age_distribution(result, where=where).lines[0])
+        == ages.value_counts(True).to_dict()
+    )
+    assert points(plots.exceedance(result, where=where).lines[0])[3] == pytest.approx(
+        (ages > 3).mean()
+    )
     peaks = plots.age_distribution(packets, "peak_age").lines[0]
     assert points(peaks) == packets["peak_age"].value_counts(True).to_dict()
     lengths = [
@@ -94,16 +106,26 @@ def test_distributions(result):
         for outcome, burst in itertools.groupby(own["outcome"])
         if outcome == "lost"
     ]
-    assert points(plots.burst_lengths(packets).lines[0]) == pd.Series(lengths).value_counts(True).to_dict()
+    assert (
+        points(plots.burst_lengths(packets).lines[0])
+        == pd.Series(lengths).value_counts(True).to_dict()
+    )
 
 
 def test_shares_and_use(result):
     tasks = result.by_task(POINT | {"policy": "mgf"})
-    share = tasks["discounted_error"][tasks["task"].str.endswith("b")].sum() / tasks["discounted_error"].sum()
-    assert plots.error_share(result, "kind", where=POINT).lines[0].get_xdata() == pytest.approx([share, 1 - share])
+    share = (
+        tasks["discounted_error"][tasks["task"].str.endswith("b")].sum()
+        / tasks["discounted_error"].sum()
+    )
+    assert plots.error_share(result, "kind", where=POINT).lines[0].get_xdata() == pytest.approx(
+        [share, 1 - share]
+    )
     assert plots.error_share(tasks).lines[0].get_xdata().sum() == pytest.approx(1)
     use = result.summary("channel_use").query("N == 2 and p == 0.5")["mean"]
-    assert [line.get_xdata()[0] for line in plots.resource_use(result, where=POINT).lines] == pytest.approx(list(use))
+    assert [
+        line.get_xdata()[0] for line in plots.resource_use(result, where=POINT).lines
+    ] == pytest.approx(list(use))
 
 
 def test_curves_that_span_decades_get_a_logarithmic_axis(result):
@@ -134,7 +156,13 @@ def test_each_policy_keeps_a_look_of_its_own():
 def test_a_thousand_tasks_and_a_long_run_stay_legible():
     sources = [{"name": "a source with a rather long name", "count": 500, "tasks": TASKS}]
     large = run(scenario(slots=700, channels=20, sources=sources), trace="full")
-    for plot in (plots.schedule, plots.age_trace, plots.error_share, plots.resource_use, plots.topology):
+    for plot in (
+        plots.schedule,
+        plots.age_trace,
+        plots.error_share,
+        plots.resource_use,
+        plots.topology,
+    ):
         ax = plot(large)
         ax.figure.canvas.draw()
         texts = [*ax.get_yticklabels(), *ax.texts, ax.xaxis.label, ax.yaxis.label]

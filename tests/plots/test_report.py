@@ -25,11 +25,17 @@ def broken(view):
 def folder(tmp_path_factory):
     """A partial study whose every name is awkward."""
     out = tmp_path_factory.mktemp("report")
-    policies = [{"policy": p, "label": label} for p, label in zip(["mgf", "maf", "random", "whittle"], LABELS, strict=True)]
+    policies = [
+        {"policy": p, "label": label}
+        for p, label in zip(["mgf", "maf", "random", "whittle"], LABELS, strict=True)
+    ]
     tasks = [{"name": label, "error": f"age ^ {n + 1}"} for n, label in enumerate(LABELS[1:3])]
     sources = [{"name": label, "link": {"loss": 0.3}, "tasks": tasks} for label in LABELS[:2]]
     with pytest.raises(mtrisim.StudyError) as failure:
-        run(scenario(name="<b>$x", sources=sources, replications=2, policies=[*policies, broken]), out)
+        run(
+            scenario(name="<b>$x", sources=sources, replications=2, policies=[*policies, broken]),
+            out,
+        )
     mtrisim.report(failure.value.result, progress=False)
     return out
 
@@ -38,8 +44,12 @@ def test_the_report_is_whole_and_self_contained(folder):
     page = (folder / "report.html").read_text()
     names = re.findall(r'<figure id="(.*?)"', page)
     assert {"error", "paired", "schedule", "bursts", "prices", "gain"} <= set(names)
-    assert {path.name for path in folder.glob("figures/*")} == {f"{n}.{e}" for n in names for e in ("png", "pdf")}
-    assert all(link.startswith("data:image/png") for link in re.findall(r'(?:src|href)="(.{20})', page))
+    assert {path.name for path in folder.glob("figures/*")} == {
+        f"{n}.{e}" for n in names for e in ("png", "pdf")
+    }
+    assert all(
+        link.startswith("data:image/png") for link in re.findall(r'(?:src|href)="(.{20})', page)
+    )
     for words in ("above the bound", "the channels", "mtrisim replay", "PARTIAL, 8 of 10 runs"):
         assert words in page
 
@@ -51,7 +61,10 @@ def test_names_stay_text(folder):
     assert r"\$\textbackslash{}bad\{\$" in latex and r"\_a \& b\%" in latex and "PARTIAL" in latex
     assert pd.read_csv(folder / "summary.csv")["policy"].tolist() == [*LABELS[:3], "'=1+1"]
     ax = plots.exceedance(mtrisim.Result(folder))
-    assert [text.get_text() for text in ax.get_legend().get_texts()][1:] == [r"\$\bad{\$", *LABELS[2:]]
+    assert [text.get_text() for text in ax.get_legend().get_texts()][1:] == [
+        r"\$\bad{\$",
+        *LABELS[2:],
+    ]
     assert ax.get_title("left").startswith("PARTIAL")
     plt.close(ax.figure)
 
@@ -67,7 +80,12 @@ def test_the_binding_resource_is_found():
 def test_an_untraced_study_gets_the_figures_that_it_can(cli):
     run(scenario(slots=1, sources=[{"tasks": [{"error": 0}]}]), "out", trace="none")
     cli("report", "out")
-    assert {path.stem for path in Path("out/figures").iterdir()} == {"error", "mean-age", "curves", "use"}
+    assert {path.stem for path in Path("out/figures").iterdir()} == {
+        "error",
+        "mean-age",
+        "curves",
+        "use",
+    }
 
 
 @pytest.mark.slow
@@ -84,7 +102,13 @@ def test_the_report_opens_in_chromium(folder, tmp_path):
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking "
     flags += "disable-component-update disable-sync allow-file-access-from-files dump-dom"
     flags += " no-sandbox" * (os.geteuid() == 0)
-    command = [chromium, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}/profile"]
-    seen = subprocess.run([*command, (tmp_path / "frame.html").as_uri()], capture_output=True, text=True, timeout=120)
+    command = [
+        chromium,
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path}/profile",
+    ]
+    seen = subprocess.run(
+        [*command, (tmp_path / "frame.html").as_uri()], capture_output=True, text=True, timeout=120
+    )
     figures = len(list(folder.glob("figures/*.png")))
     assert f"<b>$x: PARTIAL, 8 of 10 runs|0|{figures}|true" in html.unescape(seen.stdout)

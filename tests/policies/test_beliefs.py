@@ -15,7 +15,9 @@ class Watcher(mtrisim.Policy):
 
 
 def watched(link, feedback, slots, period=1):
-    one = system(slots=slots, feedback=feedback, sources=[{"link": link, "tasks": [{"error": "age"}]}])
+    one = system(
+        slots=slots, feedback=feedback, sources=[{"link": link, "tasks": [{"error": "age"}]}]
+    )
     log = play(one, watcher := Watcher(period))
     return log, np.ravel(log.ages), *np.array(watcher.seen).T
 
@@ -40,7 +42,9 @@ def test_what_is_in_flight_is_counted():
 
 @pytest.mark.parametrize("feedback", [0, 2])
 def test_the_belief_about_a_bursty_link_fades_from_the_last_report(feedback):
-    log, _, _, delivery, _ = watched({"loss": {"good_to_bad": 0.1, "bad_to_good": 0.3}}, feedback, 60)
+    log, _, _, delivery, _ = watched(
+        {"loss": {"good_to_bad": 0.1, "bad_to_good": 0.3}}, feedback, 60
+    )
     ahead = np.linalg.matrix_power([[0.9, 0.1], [0.3, 0.7]], 1 + feedback)[:, 0]
     expected = [0.75] * (1 + feedback) + [ahead[int(p.outcome == "lost")] for p in log.packets]
     assert delivery == pytest.approx(expected[:60])

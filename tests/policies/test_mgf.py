@@ -14,13 +14,17 @@ def synthetic(**params):
     return mtrisim.example("synthetic").set(params).points[0].system
 
 
-@pytest.mark.parametrize("row", CASES.query("not lossy").itertuples(), ids=lambda row: row.scenario)
+@pytest.mark.parametrize(
+    "row", list(CASES.query("not lossy").itertuples()), ids=lambda row: row.scenario
+)
 def test_the_lossless_cases(row):
     assert error(case(row.scenario)) < 1.015 * np.nanmax([row.optimum, row.bound])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("row", CASES.query("lossy").itertuples(), ids=lambda row: row.scenario)
+@pytest.mark.parametrize(
+    "row", list(CASES.query("lossy").itertuples()), ids=lambda row: row.scenario
+)
 def test_the_lossy_cases(row):
     mixed, (target, margin) = case(row.scenario), (row.optimum, 0.04)
     if np.isnan(target):
@@ -28,7 +32,9 @@ def test_the_lossy_cases(row):
         target, margin = row.bound, 0.05
     else:
         # The optimal policy has the same luck and a known mean, so it cancels most of the noise.
-        errors = target + np.array([error(mixed, "mgf", n) - error(mixed, "optimal", n) for n in range(300)])
+        errors = target + np.array(
+            [error(mixed, "mgf", n) - error(mixed, "optimal", n) for n in range(300)]
+        )
     assert errors.mean() + 2 * errors.std() / np.sqrt(len(errors)) < (1 + margin) * target
 
 
@@ -77,7 +83,9 @@ def test_the_subgradient_step_is_the_papers(name):
 
     play(three, Spy(solver="subgradient", iterations=1, step=0.3, fill=False))
     # With a gain of exactly 0, as in the last slot, a task sends half of the time.
-    slope = np.array([1, 2]) if name == "mgf" else 1.9 * np.array([1, 2]) + 0.81 * np.array([-0.5, 0.5])
+    slope = (
+        np.array([1, 2]) if name == "mgf" else 1.9 * np.array([1, 2]) + 0.81 * np.array([-0.5, 0.5])
+    )
     assert prices[0] == pytest.approx(0.3 / 3 * slope)
 
 
@@ -89,12 +97,16 @@ def test_it_does_not_resend_what_is_in_flight():
 
 
 def test_it_keeps_one_slow_generator_busy():
-    slow = system(slots=300, max_age=20, sources=[{"tasks": [{"error": "age", "compute_slots": 3}]}])
+    slow = system(
+        slots=300, max_age=20, sources=[{"tasks": [{"error": "age", "compute_slots": 3}]}]
+    )
     assert play(slow, "mgf")["mean_age"] == pytest.approx(4, abs=0.05)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["lossy", "bursts", "recorded-loss", "late-feedback", "slow", "relays"])
+@pytest.mark.parametrize(
+    "name", ["lossy", "bursts", "recorded-loss", "late-feedback", "slow", "relays"]
+)
 def test_it_is_best_or_tied_on_every_kind_of_link(name):
     paired = run(mtrisim.example(name).set(replications=12), trace="none").paired("mgf")
     assert (paired["high"] > 0).all()

@@ -20,7 +20,9 @@ def checked(name, scenario):
 def test_the_synthetic_points():
     gaps = []
     for name in ("synthetic-tasks", "synthetic-channels", "synthetic-sources"):
-        errors, gap = checked(name, mtrisim.example(name).with_policies(["mgf", "mgf-simple", "maf"]))
+        errors, gap = checked(
+            name, mtrisim.example(name).with_policies(["mgf", "mgf-simple", "maf"])
+        )
         assert (errors["mgf"] < PUBLISHED.loc[name]["mgf"]).all()
         gaps.append(gap)
     gaps = pd.concat(gaps)

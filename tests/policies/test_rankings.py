@@ -6,8 +6,13 @@ import mtrisim
 
 
 def test_a_task_that_does_not_fit_is_skipped_and_the_walk_goes_on():
-    tasks = [{"error": "age", "channels": n, "initial_age": age} for n, age in [(2, 9), (2, 8), (1, 7)]]
-    assert play(system(channels=3, sources=[{"generators": 3, "tasks": tasks}])).decisions[0] == [0, 2]
+    tasks = [
+        {"error": "age", "channels": n, "initial_age": age} for n, age in [(2, 9), (2, 8), (1, 7)]
+    ]
+    assert play(system(channels=3, sources=[{"generators": 3, "tasks": tasks}])).decisions[0] == [
+        0,
+        2,
+    ]
 
 
 def test_ties_go_to_the_earlier_position_and_then_the_earlier_source():
@@ -17,7 +22,13 @@ def test_ties_go_to_the_earlier_position_and_then_the_earlier_source():
 
 @pytest.mark.parametrize(
     ("policy", "options", "first"),
-    [("maf", {}, 1), ("maf", {"capped": True}, 0), ("max-error", {}, 2), ("max-weight", {}, 4), ("whittle", {}, 4)],
+    [
+        ("maf", {}, 1),
+        ("maf", {"capped": True}, 0),
+        ("max-error", {}, 2),
+        ("max-weight", {}, 4),
+        ("whittle", {}, 2),
+    ],
 )
 def test_each_rule_picks_its_own_task(policy, options, first):
     tasks = [
@@ -27,7 +38,9 @@ def test_each_rule_picks_its_own_task(policy, options, first):
         {"error": "5 * age", "channels": 2},
         {"error": "3 * age"},
     ]
-    assert play(system(channels=2, sources=[{"tasks": tasks}]), policy, **options).decisions[0] == [first]
+    assert play(system(channels=2, sources=[{"tasks": tasks}]), policy, **options).decisions[0] == [
+        first
+    ]
 
 
 def test_round_robin_ignores_what_became_of_a_feature():
@@ -47,7 +60,10 @@ class Fixed(mtrisim.Policy):
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        (lambda view: [0, 1], "overbooked the generators of 'source-1' for slot 3: 2 needed, 1 there"),
+        (
+            lambda view: [0, 1],
+            "overbooked the generators of 'source-1' for slot 3: 2 needed, 1 there",
+        ),
         (lambda view: [0, 2, 4], "overbooked the channels of 'channels' for slot 3: 3 needed, 2"),
         (lambda view: [0, 0], "not a list of distinct task numbers"),
         (lambda view: [-1], "not a list of distinct task numbers"),

@@ -12,8 +12,17 @@ import mtrisim
 from mtrisim.results import tracer
 from mtrisim.study import plan
 
-SOURCES = [{"name": "cam", "count": 2, "link": {"loss": "p"}, "tasks": [{"name": "a", "error": "age"}, {"name": "b", "error": "age ^ 2"}]}]
-STUDY = scenario(sources=SOURCES, sweep={"p": [0.2, 0.5]}, replications=4, warmup=5, policies=["mgf", "maf"])
+SOURCES = [
+    {
+        "name": "cam",
+        "count": 2,
+        "link": {"loss": "p"},
+        "tasks": [{"name": "a", "error": "age"}, {"name": "b", "error": "age ^ 2"}],
+    }
+]
+STUDY = scenario(
+    sources=SOURCES, sweep={"p": [0.2, 0.5]}, replications=4, warmup=5, policies=["mgf", "maf"]
+)
 ONE = {"p": 0.5, "policy": "mgf", "replication": 1}
 
 
@@ -23,7 +32,7 @@ def result():
 
 
 def test_runs_csv_has_its_columns_at_full_precision(result):
-    stored = pd.read_csv(result.folder / "runs.csv", float_precision="round_trip")
+    stored = pd.read_csv(result.folder / "runs.csv", engine="pyarrow")
     assert ",".join(stored.columns) == (
         "p,policy,replication,discounted_error,lower_bound,mean_error,mean_age,peak_age,sent,"
         "delivered,lost,stale,in_flight,channel_use,generator_use,seconds"
@@ -33,30 +42,51 @@ def test_runs_csv_has_its_columns_at_full_precision(result):
 
 def test_the_metrics_follow_from_the_traces(result):
     row = result.runs.query("p == 0.5 and policy == 'mgf' and replication == 1").iloc[0]
-    tasks, packets, resources = (result.trace(name, ONE) for name in ("tasks", "packets", "resources"))
-    late, use = tasks.query("slot >= 5"), resources.query("slot >= 5").groupby("kind")[["use", "capacity"]].sum()
-    assert row["discounted_error"] == pytest.approx((0.9 ** tasks["slot"] * tasks["error"]).sum() / 4)
-    assert [row["mean_error"], row["mean_age"]] == pytest.approx([late["error"].mean(), late["age"].mean()])
+    tasks, packets, resources = (
+        result.trace(name, ONE) for name in ("tasks", "packets", "resources")
+    )
+    late, use = (
+        tasks.query("slot >= 5"),
+        resources.query("slot >= 5").groupby("kind")[["use", "capacity"]].sum(),
+    )
+    assert row["discounted_error"] == pytest.approx(
+        (0.9 ** tasks["slot"] * tasks["error"]).sum() / 4
+    )
+    assert [row["mean_error"], row["mean_age"]] == pytest.approx(
+        [late["error"].mean(), late["age"].mean()]
+    )
     assert row["peak_age"] == pytest.approx(packets.query("arrived > 5")["peak_age"].mean())
     assert row["sent"] == tasks["scheduled"].sum() == len(packets)
     assert row["lost"] == (packets["outcome"] == "lost").sum() > 0
-    assert [row["generator_use"], row["channel_use"]] == pytest.approx(list(use["use"] / use["capacity"]))
-    assert result.by_task(ONE)["mean_age"].tolist() == pytest.approx(late.groupby("task")["age"].mean().tolist())
+    assert [row["generator_use"], row["channel_use"]] == pytest.approx(
+        list(use["use"] / use["capacity"])
+    )
+    assert result.by_task(ONE)["mean_age"].tolist() == pytest.approx(
+        late.groupby("task")["age"].mean().tolist()
+    )
     assert tasks["gain"].notna().all() and resources["price"].max() > 0
 
 
 def test_intervals_and_paired_differences_are_students(result):
-    errors = result.runs.query("p == 0.5").pivot(index="replication", columns="policy", values="discounted_error")
+    errors = result.runs.query("p == 0.5").pivot(
+        index="replication", columns="policy", values="discounted_error"
+    )
     summary, paired = result.summary().iloc[-1], result.paired("mgf", confidence=0.9).iloc[-1]
-    assert (summary["low"], summary["high"]) == pytest.approx(stats.ttest_1samp(errors["maf"], 0).confidence_interval())
-    assert (paired["low"], paired["high"]) == pytest.approx(stats.ttest_rel(errors["maf"], errors["mgf"]).confidence_interval(0.9))
+    assert (summary["low"], summary["high"]) == pytest.approx(
+        stats.ttest_1samp(errors["maf"], 0).confidence_interval()
+    )
+    assert (paired["low"], paired["high"]) == pytest.approx(
+        stats.ttest_rel(errors["maf"], errors["mgf"]).confidence_interval(0.9)
+    )
 
 
 def test_batch_means_cut_the_run_into_twenty():
     long = run(STUDY.set(p=0.3, slots=405, replications=1).with_policies(["maf"]))
     batches = long.trace().query("slot >= 5")["error"].to_numpy().reshape(20, -1).mean(axis=1)
     found = long.batch_means().iloc[0]
-    assert (found["low"], found["high"]) == pytest.approx(stats.ttest_1samp(batches, 0).confidence_interval())
+    assert (found["low"], found["high"]) == pytest.approx(
+        stats.ttest_1samp(batches, 0).confidence_interval()
+    )
 
 
 def test_chunks_and_filters_change_no_row(result, monkeypatch):
@@ -64,7 +94,9 @@ def test_chunks_and_filters_change_no_row(result, monkeypatch):
     part = {"tasks": ["cam-1/a", "b"], "window": (3, 20)}
     chunked = run(STUDY.set(replications=2), trace_tasks=part["tasks"], trace_window=part["window"])
     for table in ("tasks", "packets", "resources"):
-        pd.testing.assert_frame_equal(chunked.trace(table, ONE, **part), result.trace(table, ONE, **part))
+        pd.testing.assert_frame_equal(
+            chunked.trace(table, ONE, **part), result.trace(table, ONE, **part)
+        )
     assert len(chunked.trace("tasks", ONE)) == 3 * 17
 
 
@@ -99,7 +131,9 @@ def test_mistakes_get_a_message(result, call, message):
 
 def test_labels_stay_text_in_file_names_and_spreadsheets():
     labels = ["=1+1", "../../up", "A", "a"]
-    stored = run(scenario(policies=[{"policy": "maf", "label": label} for label in labels]), "deep/out")
+    stored = run(
+        scenario(policies=[{"policy": "maf", "label": label} for label in labels]), "deep/out"
+    )
     assert stored.runs["policy"].tolist() == labels
     assert pd.read_csv("deep/out/runs.csv")["policy"].tolist() == ["'=1+1", *labels[1:]]
     assert len({path.name.lower() for path in Path("deep/out").glob("runs/*/*")}) == 4
@@ -109,7 +143,7 @@ def test_a_folder_of_format_1_opens_whole():
     """The sample was written by release 0.1.0, and must never be written again."""
     folder = Path(shutil.copytree(ROOT / "tests/results/format-1", "old"))
     old = mtrisim.load(folder)
-    stored = pd.read_csv(folder / "runs.csv", float_precision="round_trip")
+    stored = pd.read_csv(folder / "runs.csv", engine="pyarrow")
     pd.testing.assert_frame_equal(old.runs, stored, check_exact=True)
     assert len(old.trace("packets")) == old.by_task()["sent"].sum() == stored["sent"].sum()
     assert old.trace()["age"].mean() == pytest.approx(old.batch_means("mean_age")["mean"].mean())

@@ -29,7 +29,10 @@ def test_by_file_by_entry_point_as_object_and_as_function(tmp_path, monkeypatch)
     write("mine.py", PLUGINS)
     write("site/installed_plugins.py", PLUGINS)
     write("site/x-1.dist-info/METADATA", "Name: x\nVersion: 1\n")
-    write("site/x-1.dist-info/entry_points.txt", "[mtrisim.policies]\nevery = installed_plugins:Every\n")
+    write(
+        "site/x-1.dist-info/entry_points.txt",
+        "[mtrisim.policies]\nevery = installed_plugins:Every\n",
+    )
     monkeypatch.syspath_prepend(tmp_path / "site")
     from installed_plugins import Every
 
@@ -61,7 +64,9 @@ def test_an_exception_shows_the_users_traceback_and_names_the_run(cli, jobs):
 
 def test_an_exception_in_a_process_is_shown_too():
     write("mine.py", PLUGINS)
-    with pytest.raises(mtrisim.StudyError, match=r"(?s)line 17, in crash.*KeyError: 'boom'") as failure:
+    with pytest.raises(
+        mtrisim.StudyError, match=r"(?s)line 17, in crash.*KeyError: 'boom'"
+    ) as failure:
         run(scenario(processes=["mine.py:crash"]))
     assert isinstance(failure.value.__cause__, KeyError)
 
@@ -69,4 +74,6 @@ def test_an_exception_in_a_process_is_shown_too():
 def test_a_file_that_does_not_load_is_shown(cli):
     write("mine.py", "import mtrisim\nclass Mine(mtrisim.Policy)\n")
     cli("examples", "small")
-    assert 'mine.py", line 2' in cli("check", "small.yaml", "--policy", "mine.py:Mine", status=1).err
+    assert (
+        'mine.py", line 2' in cli("check", "small.yaml", "--policy", "mine.py:Mine", status=1).err
+    )

@@ -9,7 +9,11 @@ LINKS = [{"from": start, "to": end, "loss": loss} for start, end, loss in EDGES]
 
 
 def route(network, channels=2, **source):
-    built = system(channels=channels, network=network, sources=[{"name": "cam", "tasks": [{"error": 1}]} | source])
+    built = system(
+        channels=channels,
+        network=network,
+        sources=[{"name": "cam", "tasks": [{"error": 1}]} | source],
+    )
     return [built.links[hop].end for hop in built.tasks[0].route], built.delivery[0]
 
 
@@ -31,9 +35,21 @@ def test_a_given_route_is_kept():
     [
         ({"links": LINKS[2:]}, {}, "source 'cam' has no path to 'receiver'"),
         ({"links": LINKS[1:2]}, {}, "no link leads to 'receiver'"),
-        ({"links": LINKS}, {"route": ["rely"]}, "no link leads from 'cam' to 'rely'. Did you mean 'relay'"),
-        ({"links": LINKS}, {"channels": {"a": 1, "b": 1}}, r"links\[0\].pool: this key is required"),
-        ({"links": [LINKS[0] | {"pool": "uplnk"}]}, {"channels": {"uplink": 1}}, "unknown pool 'uplnk'"),
+        (
+            {"links": LINKS},
+            {"route": ["rely"]},
+            "no link leads from 'cam' to 'rely'. Did you mean 'relay'",
+        ),
+        (
+            {"links": LINKS},
+            {"channels": {"a": 1, "b": 1}},
+            r"links\[0\].pool: this key is required",
+        ),
+        (
+            {"links": [LINKS[0] | {"pool": "uplnk"}]},
+            {"channels": {"uplink": 1}},
+            "unknown pool 'uplnk'",
+        ),
         ({"links": LINKS * 2}, {}, "a second link"),
         ({"graph": __file__}, {}, "not valid GraphML"),
     ],

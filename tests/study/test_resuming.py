@@ -94,7 +94,12 @@ def test_a_torn_run_is_run_again():
         ("s.yaml", "channels: 1", "channels: 2", "channels of pool 'channels': 1 there, 2 now"),
         ("s.yaml", "channels: 1", "channels: 1\nseed: 4", "seed: 0 there, 4 now"),
         ("s.yaml", "sweep: {p: [0.1, 0.4]}", "params: {p: 0.1}", "the swept parameters"),
-        ("s.yaml", "[0.1, 0.4]}\nsources: [{count: 3", "[0.2]}\nsources: [{count: 4", "number of sources"),
+        (
+            "s.yaml",
+            "[0.1, 0.4]}\nsources: [{count: 3",
+            "[0.2]}\nsources: [{count: 4",
+            "number of sources",
+        ),
         ("s.yaml", "power: 2", "power: 3", "the options of policy 'mine.py:Mine'"),
         ("curve.csv", "4", "5", r"'car' \(curve.csv\) at age 2: 4.0 there, 5.0 now"),
         ("mine.py", "** self", "* self", "the source of policy 'mine.py:Mine'"),
@@ -109,7 +114,9 @@ def test_a_different_study_is_refused_and_the_difference_named(file, old, new, m
     with pytest.raises(mtrisim.InputError, match=f"out holds a different study: .*{message}"):
         run("s.yaml", "out")
     assert contents("out") == before
-    assert timeless(run("s.yaml", "out", overwrite=True, trace="none")).equals(timeless(run("s.yaml", trace="none")))
+    assert timeless(run("s.yaml", "out", overwrite=True, trace="none")).equals(
+        timeless(run("s.yaml", trace="none"))
+    )
 
 
 def test_a_script_may_grow_but_its_policy_may_not_change():
@@ -120,7 +127,18 @@ def test_a_script_may_grow_but_its_policy_may_not_change():
         scenario = dict(extends="s.yaml", replications={}, policies=[mine])
     """
     run(write("s.py", script.format(1, 1)), "out")
-    assert len(run(write("s.py", "# A new line.\n        " + script.format(1, 2).replace("\n        ", "\n")), "out").runs) == 4
+    assert (
+        len(
+            run(
+                write(
+                    "s.py",
+                    "# A new line.\n        " + script.format(1, 2).replace("\n        ", "\n"),
+                ),
+                "out",
+            ).runs
+        )
+        == 4
+    )
     with pytest.raises(mtrisim.InputError, match="the source of policy 'mine'"):
         run(write("s.py", script.format(-1, 2)), "out")
 
@@ -194,7 +212,10 @@ def test_after_a_full_disk(monkeypatch):
         if job.key and job.key.replication == 1:
             resource.setrlimit(resource.RLIMIT_FSIZE, (2000, limits[1]))
 
-    with monkeypatch.context() as patch, pytest.raises(mtrisim.MtrisimError, match="cannot be written"):
+    with (
+        monkeypatch.context() as patch,
+        pytest.raises(mtrisim.MtrisimError, match="cannot be written"),
+    ):
         patch.setattr(store.Store, "commit", commit_and_fill)
         try:
             run("s.yaml", "out")
@@ -211,12 +232,18 @@ def test_a_run_is_replayed_from_its_folder_alone(cli):
         Path(name).unlink()
     assert "choose one by p and policy" in cli("replay", "out", "--out", "again", status=2).err
     words = "replay out --set p=0.4 --policy mine.py:Mine --replication 2 --out again"
-    subprocess.run([sys.executable, "-m", "mtrisim", *words.split()], check=True, capture_output=True)
+    subprocess.run(
+        [sys.executable, "-m", "mtrisim", *words.split()], check=True, capture_output=True
+    )
     pd.testing.assert_frame_equal(mtrisim.load("again").trace(), whole.trace(where=where))
 
 
-@pytest.mark.parametrize("name", ["own-loss", "outage", "recorded-loss", "signal-replay", "slow", "site"])
+@pytest.mark.parametrize(
+    "name", ["own-loss", "outage", "recorded-loss", "signal-replay", "slow", "site"]
+)
 def test_every_extension_is_replayed(name):
-    stored = run(mtrisim.example(name).with_policies(["maf"]).set(slots=30, replications=2), trace="none")
+    stored = run(
+        mtrisim.example(name).with_policies(["maf"]).set(slots=30, replications=2), trace="none"
+    )
     again = mtrisim.replay(stored, {"replication": 1}, progress=False)
     assert timeless(again).iloc[0].equals(timeless(stored).iloc[1])

@@ -89,7 +89,9 @@ def test_a_long_study_moves_to_workers_by_itself(study, monkeypatch):
 @pytest.mark.slow
 def test_a_run_that_always_kills_its_worker_loses_no_other():
     write("mine.py", PLUGINS)
-    with pytest.raises(mtrisim.StudyError, match="Fatal', replication 0 failed: its worker process died") as failure:
+    with pytest.raises(
+        mtrisim.StudyError, match="Fatal', replication 0 failed: its worker process died"
+    ) as failure:
         run(scenario(policies=["maf", "mine.py:Fatal", "random"]), jobs=2)
     assert failure.value.result.runs["policy"].tolist() == ["maf", "random"]
 
@@ -117,7 +119,9 @@ def cluster(tmp_path):
     shared += ["--scheduler-file", "scheduler.json"]
     worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *shared]
     commands = [[*dask, "scheduler", "--port", "0", *shared], worker, worker]
-    processes = [subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL) for command in commands]
+    processes = [
+        subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL) for command in commands
+    ]
     try:
         with Client(scheduler_file=str(home / "scheduler.json"), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=60)
@@ -139,7 +143,10 @@ def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(study, cluster
 
 def test_a_cluster_that_does_not_answer_is_named(monkeypatch):
     monkeypatch.setattr("mtrisim.study.cluster.SECONDS_TO_CONNECT", 0.3)
-    with socket.socket() as deaf, pytest.raises(mtrisim.InputError, match="no Dask scheduler answers"):
+    with (
+        socket.socket() as deaf,
+        pytest.raises(mtrisim.InputError, match="no Dask scheduler answers"),
+    ):
         deaf.bind(("127.0.0.1", 0))
         run(scenario(), "out", jobs=None, cluster=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert not Path("out").exists()

@@ -26,7 +26,10 @@ def read(content, **options):
     "content",
     [
         CLEAN,
-        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")),
+        *(
+            CLEAN.encode(name)
+            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+        ),
         ("# Größe\n" + CLEAN).encode("cp1252"),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,\n")),
         *(CLEAN.replace(",", mark) for mark in (";", "\t", "|", "   ", ", ")),
@@ -160,7 +163,9 @@ def test_guesses_are_said_aloud():
 
 
 @pytest.mark.filterwarnings("ignore")
-@given(st.lists(st.sampled_from([*'012,;.\n\n\n\t "#e-', "age", "error", "nan", "\xe9"]), max_size=25))
+@given(
+    st.lists(st.sampled_from([*'012,;.\n\n\n\t "#e-', "age", "error", "nan", "\xe9"]), max_size=25)
+)
 def test_any_text_gives_finite_numbers_or_a_message(pieces):
     try:
         assert np.isfinite(read("".join(pieces))).all()
