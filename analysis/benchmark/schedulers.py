@@ -58,17 +58,18 @@ def replanning(quick: bool) -> None:
     periods = [1, 2, 5, 10, 20]
     policies = [{"policy": "mgf", "label": str(n), "replan_every": n} for n in periods]
     scenario = mtrisim.example("synthetic").set(r=5).with_policies(policies)
-    plain, lossy = (
-        runs(scenario.set(p=loss, replications=1 if quick else count)).groupby("policy", sort=False)
-        for loss, count in ((0, 3), (0.2, 20))
-    )
-    columns = plain["seconds"].min(), plain["gap"].mean(), lossy["gap"].mean()
+    plain = runs(scenario.set(replications=1 if quick else 3)).groupby("policy", sort=False)
+    lossy = scenario.set(p=0.2, replications=2 if quick else 100)
+    result = mtrisim.run(lossy, jobs=2, trace="none", progress=False)
+    usual = result.summary()["mean"][0]
+    costs = [
+        f"{row.mean / usual:+.1%} ± {(row.high - row.mean) / usual:.1%}"
+        for row in result.paired("1").itertuples()
+    ]
+    columns = plain["seconds"].min(), plain["gap"].mean(), ["", *costs]
     table(
-        ["replan_every", "seconds a run", "above the bound", "the same at 20% loss"],
-        (
-            (n, f"{s:.3f}", f"{a:.2%}", f"{b:.1%}")
-            for n, s, a, b in zip(periods, *columns, strict=True)
-        ),
+        ["replan_every", "seconds a run", "above the bound", "more error at 20% loss"],
+        ((n, f"{s:.3f}", f"{g:.2%}", c) for n, s, g, c in zip(periods, *columns, strict=True)),
     )
 
 

@@ -15,7 +15,7 @@ STATES = 4_000_000
 
 FEWEST_STEPS, MOST_STEPS = 40, 600
 FEWEST_EVALUATIONS, MOST_EVALUATIONS = 15, 300
-SOFTNESSES = (0.03, 0.01, 0.003, 0.001)
+FIRST_SOFTNESS, SOFTNESSES = 0.1, (0.03, 0.01, 0.003, 0.001)
 NEGLIGIBLE = 1e-12
 """The discount factor beyond which slots count with their least possible error."""
 
@@ -50,6 +50,7 @@ def lower_bound(system: System) -> float | None:
         )
     )
     search = Smoothed(dual, 20, tolerance=1e-4)
+    search.softness = FIRST_SOFTNESS
     search.roll()
     search.improve()
     best = -math.inf

@@ -6,6 +6,7 @@ from mtrisim.arrays import Floats
 from mtrisim.planning.ascent import maximise
 from mtrisim.planning.dual import SHARP, Dual
 
+SOFTNESS = 0.05
 LEAST_TOLL = 0.1
 """Where resources are free, this share of a curve's first rise stands in for the toll."""
 
@@ -75,10 +76,12 @@ class Smoothed(PriceSearch):
         self, dual: Dual, evaluations: int, *, constant: bool = False, tolerance: float = 0.02
     ) -> None:
         super().__init__(dual, constant=constant)
-        self.evaluations, self.tolerance, self.softness = evaluations, tolerance, 0.1
+        self.evaluations, self.tolerance = evaluations, tolerance
         cost = dual.groups.cost
         self._owners = dual.groups.uses.owners()
         self._sizes = self._sent = np.bincount(dual.groups.member).astype(float)
+        # The more twins, the less rounding disturbs their gains, and the sharper those may be.
+        self.softness: Floats | float = SOFTNESS / np.sqrt(self._sizes)
         rises = np.abs(np.diff(cost, axis=1))
         spans = np.ptp(cost, axis=1)
         fallback = spans[spans > 0].min() if spans.any() else 1.0
