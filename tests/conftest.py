@@ -1,5 +1,4 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -12,10 +11,6 @@ settings.register_profile(
 )  # fmt: skip
 settings.load_profile("seeded")
 
-DATA = Path(
-    os.environ.get("MTRISIM_DATA", Path(__file__).parents[2] / "shared" / "data")
-).absolute()
-
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
@@ -25,6 +20,8 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def data():
     """The third-party recordings, which may not be redistributed."""
+    from helpers import DATA
+
     if not DATA.is_dir():
         pytest.skip("set MTRISIM_DATA to the folder of recordings")
     return DATA

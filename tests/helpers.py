@@ -1,5 +1,6 @@
 """Small systems, and ways to run them."""
 
+import os
 import textwrap
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from mtrisim.policies import BUILT_IN
 from mtrisim.results.meter import Meter
 
 ROOT = Path(__file__).parents[1]
+DATA = Path(os.environ.get("MTRISIM_DATA", ROOT.parent / "shared" / "data")).absolute()
 REFERENCE = ROOT / "tests" / "reference"
 EXPECTED = pd.read_csv(REFERENCE / "expected.csv", comment="#")
 CASES = pd.read_csv(REFERENCE / "cases" / "expected.csv")
