@@ -15,38 +15,52 @@ MEMORY = 6
 Concave = Callable[[Floats], tuple[float, Floats]]
 
 
-def maximise(
-    function: Concave, prices: Floats, reach: Floats, evaluations: int, tolerance: float
-) -> Floats:
-    """Climb from `prices` for at most so many evaluations.
+class Ascent:
+    """Climbs one function after another, each with the curvature that the last climbs met."""
 
-    `reach` guesses the inverse curvature along each price. The climb ends early once a step
-    promises less than `tolerance`.
-    """
-    shape, reach = prices.shape, reach.ravel()
-    value, gradient = function(prices)
-    prices, gradient = prices.ravel(), gradient.ravel()
-    moves, turns = np.empty((2, MEMORY, prices.size))
-    taken, length = 0, 1.0
-    for _ in range(evaluations - 1):
-        if length == 1.0:
-            direction = _direction(prices, gradient, reach, moves, turns, taken)
-        trial, promised = _step(prices, gradient, direction, length)
-        if 0 <= promised <= tolerance and length == 1.0:
-            break
-        new_value, new_gradient = function(trial.reshape(shape))
-        gained = new_value - value
-        if gained > 0 and gained >= 1e-4 * promised:
-            np.subtract(trial, prices, out=moves[taken % MEMORY])
-            np.subtract(gradient, new_gradient.ravel(), out=turns[taken % MEMORY])
-            prices, value, gradient = trial, new_value, new_gradient.ravel()
-            taken, length = taken + 1, 1.0
-        elif length < 1e-9:
-            break
-        else:
-            parabola = 0.5 * promised / (promised - gained) if promised > max(gained, 0) else 0.1
-            length *= min(max(parabola, 0.1), 0.5)
-    return prices.reshape(shape)
+    def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Start the next climb without any knowledge of the curvature."""
+        self._memory, self._taken = np.empty((2, MEMORY, 0, 0)), 0
+
+    def climb(
+        self, function: Concave, prices: Floats, reach: Floats, evaluations: int, tolerance: float
+    ) -> Floats:
+        """Climb from `prices[resource, step]` for at most so many evaluations.
+
+        `reach` guesses the inverse curvature along each price. The climb ends early once a step
+        promises less than `tolerance`. The steps may be fewer than in the last climb, never more.
+        """
+        shape, reach = prices.shape, reach.ravel()
+        memory = self._memory[..., : shape[1]] if self._taken else np.zeros((2, MEMORY, *shape))
+        self._memory = np.ascontiguousarray(memory)
+        moves, turns = self._memory.reshape(2, MEMORY, -1)
+        value, gradient = function(prices)
+        prices, gradient, length = prices.ravel(), gradient.ravel(), 1.0
+        for attempt in range(evaluations - 1):
+            if length == 1.0:
+                direction = _direction(prices, gradient, reach, moves, turns, self._taken)
+            trial, promised = _step(prices, gradient, direction, length)
+            # Curvature from another function may promise too little, so one step is always tried.
+            if 0 <= promised <= (tolerance if attempt else 0) and length == 1.0:
+                break
+            new_value, new_gradient = function(trial.reshape(shape))
+            gained = new_value - value
+            if gained > 0 and gained >= 1e-4 * promised:
+                np.subtract(trial, prices, out=moves[self._taken % MEMORY])
+                np.subtract(gradient, new_gradient.ravel(), out=turns[self._taken % MEMORY])
+                prices, value, gradient = trial, new_value, new_gradient.ravel()
+                self._taken, length = self._taken + 1, 1.0
+            elif length < 1e-9:
+                self._taken = 0
+                break
+            else:
+                is_bent = promised > max(gained, 0)
+                parabola = 0.5 * promised / (promised - gained) if is_bent else 0.1
+                length *= min(max(parabola, 0.1), 0.5)
+        return prices.reshape(shape)
 
 
 @kernel

@@ -16,6 +16,8 @@ STATES = 4_000_000
 FEWEST_STEPS, MOST_STEPS = 40, 600
 FEWEST_EVALUATIONS, MOST_EVALUATIONS = 15, 300
 FIRST_SOFTNESS, SOFTNESSES = 0.1, (0.03, 0.01, 0.003, 0.001)
+TOLERANCE = 1e-4
+"""The share of what the smoothing blurs that a climb may leave ungained."""
 NEGLIGIBLE = 1e-12
 """The discount factor beyond which slots count with their least possible error."""
 
@@ -49,12 +51,13 @@ def lower_bound(system: System) -> float | None:
             60 * STATES // (dual.groups.cost.size * steps), FEWEST_EVALUATIONS, MOST_EVALUATIONS
         )
     )
-    search = Smoothed(dual, 20, tolerance=1e-4)
-    search.softness = FIRST_SOFTNESS
+    search = Smoothed(dual, 20)
+    search.softness, search.tolerance = FIRST_SOFTNESS, TOLERANCE * FIRST_SOFTNESS
     search.roll()
     search.improve()
     best = -math.inf
-    for search.softness in SOFTNESSES:
+    for softness in SOFTNESSES:
+        search.softness, search.tolerance = softness, TOLERANCE * softness
         search.sharpen(effort)
         dual.smooth(SHARP)
         best = max(best, _over_all_slots(system, dual, search.prices, slots))

@@ -58,8 +58,8 @@ def solve_occupancy(
     charged = discounts[:, None] * (np.arange(steps)[:, None] < slots_left - groups.lag)
     cost = (charged[:, :, None] * groups.cost / scale).ravel()
     start = np.r_[mass.ravel(), np.zeros(state.size - mass.size)]
-    # The simplex method is faster, but can lose its footing over hundreds of steps.
-    for method in ("highs", "highs-ipm"):
+    # The interior-point method is the faster here. Either may fail on a badly scaled program.
+    for method in ("highs-ipm", "highs-ds"):
         found = linprog(np.r_[cost, cost], load, capacity.ravel(), flow, start, method=method)
         if found.success:
             break

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mtrisim.arrays import Floats
-from mtrisim.planning.ascent import maximise
+from mtrisim.planning.ascent import Ascent
 from mtrisim.planning.dual import SHARP, Dual
 
-SOFTNESS = 0.05
+SOFTNESS, TOLERANCE = 0.1, 0.001
 LEAST_TOLL = 0.1
 """Where resources are free, this share of a curve's first rise stands in for the toll."""
 
@@ -33,7 +33,10 @@ class PriceSearch:
         if not self._variables.size:
             self._variables = np.zeros((resources, 1 if self.constant else steps))
         elif not self.constant:
-            kept = np.minimum(np.arange(1, steps + 1), self._variables.shape[1] - 1)
+            kept = np.arange(1, steps + 1)
+            if steps == self._variables.shape[1]:
+                # The fall of the prices towards the horizon moves on with the horizon.
+                kept[steps * 2 // 3 :] -= 1
             self._variables = self._variables.take(kept, axis=1)
 
     def improve(self) -> None:
@@ -69,14 +72,12 @@ class Smoothed(PriceSearch):
 
     Each group's smoothing is a share, `softness`, of the toll that it typically pays, and every
     step length follows from the smoothing. So nothing depends on the scale of the errors. A
-    climb ends when a step promises less than `tolerance` times what the smoothing blurs.
+    climb ends when a step promises less than `tolerance` times the tolls of one slot.
     """
 
-    def __init__(
-        self, dual: Dual, evaluations: int, *, constant: bool = False, tolerance: float = 0.02
-    ) -> None:
+    def __init__(self, dual: Dual, evaluations: int, *, constant: bool = False) -> None:
         super().__init__(dual, constant=constant)
-        self.evaluations, self.tolerance = evaluations, tolerance
+        self.evaluations, self.tolerance, self._ascent = evaluations, TOLERANCE, Ascent()
         cost = dual.groups.cost
         self._owners = dual.groups.uses.owners()
         self._sizes = self._sent = np.bincount(dual.groups.member).astype(float)
@@ -106,6 +107,7 @@ class Smoothed(PriceSearch):
             target = self._target()
             is_last = (self.widths <= 3 * target).all()
             self.widths = np.maximum(target, self.widths / 3)
+            self._ascent.forget()
             self._climb(evaluations)
             if is_last:
                 break
@@ -120,8 +122,10 @@ class Smoothed(PriceSearch):
         dual = self.dual
         dual.smooth(self.widths)
         sent = self._sent if self._variables.any() else self._sizes
-        reach, tolerance = self._reach(sent), self.tolerance * float((sent * self.widths).sum())
-        self._variables = maximise(self._evaluate, self._variables, reach, evaluations, tolerance)
+        tolerance = self.tolerance * float((sent * self.widths / self.softness).sum())
+        self._variables = self._ascent.climb(
+            self._evaluate, self._variables, self._reach(sent), evaluations, tolerance
+        )
         self._sent = dual.sent()
 
     def _reach(self, sent: Floats) -> Floats:

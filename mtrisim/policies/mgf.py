@@ -19,7 +19,8 @@ EVALUATIONS = 25
 SUBGRADIENT_ITERATIONS = 200
 SEARCHED_TASKS = 20
 """Up to so many tasks, rounding costs enough to be worth a search over the next slots."""
-DEPTH = BREADTH = 10
+DEPTH, BEAM = 15, 200
+"""The slots that the search covers, and its number of paths times the number of tasks."""
 
 
 @dataclass
@@ -95,7 +96,8 @@ class MaximumGainFirst(Policy):
             groups.member, system.widths, groups.cost, values, tolls, system.discount
         )
         ages = view.age.round().astype(np.int64)
-        return np.flatnonzero(lookahead.search(outlook, ages, system.uses, view.free, BREADTH))
+        breadth = BEAM // len(ages)
+        return np.flatnonzero(lookahead.search(outlook, ages, system.uses, view.free, breadth))
 
 
 @dataclass

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from mtrisim.compiling import thread_limit
 from mtrisim.planning import dual as dual_module
-from mtrisim.planning.ascent import maximise
+from mtrisim.planning.ascent import Ascent
 from mtrisim.planning.dual import SHARP, Dual
 from mtrisim.planning.groups import group_tasks
 
@@ -80,12 +80,12 @@ def test_threads_change_no_bit(monkeypatch):
     assert (found[0][1] == found[1][1]).all()
 
 
-def test_the_ascent_finds_a_constrained_maximum():
-    peak, curvature = np.array([2.0, -1, 0.5, 7]), np.array([1, 5, 100, 0.1])
-
+def test_the_ascent_finds_one_constrained_maximum_after_another():
     def hill(x):
         return -(curvature * (x - peak) ** 2).sum() / 2, -curvature * (x - peak)
 
-    assert maximise(hill, np.ones(4), np.ones(4), 80, 1e-14) == pytest.approx(
-        [2, 0, 0.5, 7], abs=1e-4
-    )
+    ascent, ones = Ascent(), np.ones((2, 2))
+    for peak in np.array([[[2, -1], [0.5, 7]], [[-3, 4], [9, 1]]]):
+        curvature = np.array([[1, 5], [100, 0.1]]) * peak[1, 0]
+        found = ascent.climb(hill, ones, ones, 80, 1e-14)
+        assert found == pytest.approx(np.maximum(peak, 0), abs=1e-4)
