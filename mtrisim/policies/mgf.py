@@ -17,7 +17,7 @@ Count = Annotated[int, Field(ge=1, le=1_000_000_000)]
 
 EVALUATIONS = 25
 SUBGRADIENT_ITERATIONS = 200
-SEARCHED_TASKS = 20
+SEARCHED_TASKS = 50
 """Up to so many tasks, rounding costs enough to be worth a search over the next slots."""
 DEPTH, BEAM = 15, 200
 """The slots that the search covers, and its number of paths times the number of tasks."""

@@ -73,7 +73,7 @@ def test_two_workers_give_the_same_as_one_even_if_one_is_killed(study):
 
 
 @pytest.mark.slow
-def test_a_long_study_moves_to_workers_by_itself(study, monkeypatch):
+def test_a_long_study_moves_to_workers_by_itself(monkeypatch):
     monkeypatch.setattr(workers, "WORTH_WORKERS", 0)
     monkeypatch.setattr(workers, "cores", lambda: 2)
 
@@ -81,7 +81,7 @@ def test_a_long_study_moves_to_workers_by_itself(study, monkeypatch):
         Path(f"pid-{os.getpid()}-{os.environ.get('NUMBA_NUM_THREADS')}").touch()
         return view.age
 
-    run(study.with_policies([report]), jobs=None)
+    run(scenario(policies=[report], replications=4), jobs=None)
     seen = {path.name for path in Path().glob("pid-*")}
     assert seen and all(name.endswith("-1") and str(os.getpid()) not in name for name in seen)
 
