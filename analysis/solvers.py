@@ -37,7 +37,7 @@ grid = sns.relplot(
     x="value", y="discounted_error", hue="method", style="method", col="cost", kind="line",
     markers=True, height=3.4, facet_kws={"sharex": False},
 )  # fmt: skip
-grid.set(xscale="log", yscale="log").set_titles("").set_ylabels("discounted error")
+grid.set(xscale="log").set_titles("").set_ylabels("discounted error")
 for cost, ax in grid.axes_dict.items():
     ax.set_xlabel(cost)
     ax.axhline(runs["lower_bound"][0], color="black", linewidth=0.8)
