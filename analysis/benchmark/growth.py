@@ -11,17 +11,21 @@ def growth(quick: bool) -> None:
     factors = {"tasks": [10] if quick else [10, 100], "slots": [10], "max_age": [10]}
 
     def rows() -> Iterator[list[str]]:
-        in_own_process(**base | {"slots": 2})  # Any compiling is over before memory is measured.
-        first = in_own_process(**base)
+        first = _best_of_three(base)
         yield _row(base, first, first)
         for key, multiples in factors.items():
             before = first
             for factor in multiples:
-                found = in_own_process(**(size := base | {key: base[key] * factor}))
+                found = _best_of_three(size := base | {key: base[key] * factor})
                 yield _row(size, found, before)
                 before = found
 
     table([*base, "seconds", "growth", "peak MiB", "growth", "above the bound"], rows())
+
+
+def _best_of_three(size: dict[str, int]) -> dict[str, float]:
+    found = [in_own_process(**size) for _ in range(3)]
+    return {key: min(each[key] for each in found) for key in found[0]}
 
 
 def _row(size: dict[str, int], found: dict[str, float], before: dict[str, float]) -> list[str]:

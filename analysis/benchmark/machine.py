@@ -23,13 +23,19 @@ def cores(quick: bool) -> None:
     """A study, with the start of its workers counted in; and a single large run."""
     study = (
         mtrisim.example("synthetic")
-        .set(p=0.1, replications=4 if quick else 400)
+        .set(p=0.1, replications=4 if quick else 500)
         .with_policies(["mgf"])
     )
     runs(study.set(replications=1))
-    one, two = (seconds(runs, study, jobs) for jobs in (1, 2))
+    pairs = [[seconds(runs, study, jobs) for jobs in (1, 2)] for _ in range(3)]
+    one, two = map(min, zip(*pairs, strict=True))
     tasks = 2000 if quick else 20_000
-    alone, shared = (in_own_process(threads, tasks=tasks, slots=50) for threads in (1, 2))
+    rounds = [
+        [in_own_process(threads, tasks=tasks, slots=50) for threads in (1, 2)] for _ in range(3)
+    ]
+    alone, shared = (
+        min(each, key=lambda run: run["seconds"]) for each in zip(*rounds, strict=True)
+    )
     if alone["error"] != shared["error"]:
         sys.exit(f"One thread gave {alone['error']}, and two gave {shared['error']}.")
     times = {

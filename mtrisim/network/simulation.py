@@ -1,7 +1,9 @@
 """One run: the parts wired together."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Generator, Iterable
+import gc
+from collections.abc import Callable, Generator, Iterable, Iterator
 
 import numpy as np
 import simpy
@@ -18,6 +20,8 @@ from mtrisim.network.signals import Signals
 from mtrisim.network.source import Sources
 from mtrisim.policies.base import Policy
 from mtrisim.streams import stream
+
+OBJECTS_A_TASK = 20
 
 Process = Callable[["Simulation"], Generator[simpy.Event, None, None]]
 
@@ -112,7 +116,22 @@ def simulate(
     processes: Iterable[Process] = (),
 ) -> None:
     """Run `policy` on `system`, and tell `observer` what happens."""
-    Simulation(system, policy, observer, seed, replication)._run(label, processes)
+    with _collecting_rarely(OBJECTS_A_TASK * len(system.tasks)):
+        Simulation(system, policy, observer, seed, replication)._run(label, processes)
+
+
+@contextlib.contextmanager
+def _collecting_rarely(objects: int) -> Iterator[None]:
+    """Let a slot's packets die before the garbage collector looks.
+
+    Survivors would make it walk the whole system again and again, in time quadratic in its size.
+    """
+    usual = gc.get_threshold()
+    gc.set_threshold(max(usual[0], objects) if usual[0] else 0)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _find(name: str, names: tuple[str, ...]) -> int:
