@@ -8,6 +8,7 @@ import pandas as pd
 
 from mtrisim.errors import InputError, suggest
 from mtrisim.results.result import Result, Where
+from mtrisim.results.selection import matches
 from mtrisim.results.statistics import swept
 
 Data: TypeAlias = Result | pd.DataFrame
@@ -89,14 +90,15 @@ def trace(
 
 
 def chosen_tasks(frame: pd.DataFrame, tasks: str | Iterable[str] | None, count: int) -> list[str]:
-    """The tasks that were named, or else so many from the largest error to the median one."""
+    """The tasks that match `tasks`, or else so many from the largest error to the median one."""
     errors = frame.groupby("task", observed=True)["error"].mean()
     if tasks is None:
         order = errors.sort_values(ascending=False, kind="stable").index
         last = min(len(order) - 1, max(len(order) // 2, count - 1))
         return list(order[np.unique(np.linspace(0, last, count).round().astype(int))])
-    names = [tasks] if isinstance(tasks, str) else list(tasks)
-    for name in names:
-        if name not in errors.index:
-            raise InputError(f"the trace has no task {name!r}. {suggest(name, errors.index)}")
-    return names
+    names = []
+    for pattern in [tasks] if isinstance(tasks, str) else tasks:
+        if not (found := [name for name in errors.index if matches(name, pattern)]):
+            raise InputError(f"the trace has no task {pattern!r}. {suggest(pattern, errors.index)}")
+        names += found
+    return list(dict.fromkeys(names))

@@ -19,6 +19,13 @@ TABLES = {
 """The tables of each level."""
 
 
+def matches(task: str, pattern: str) -> bool:
+    """Whether a pattern fits the full name source/task, or either part of it."""
+    cuts = [at for at, mark in enumerate(task) if mark == "/"]
+    names = [task, *(task[:at] for at in cuts), *(task[at + 1 :] for at in cuts)]
+    return any(name == pattern or fnmatch.fnmatchcase(name, pattern) for name in names)
+
+
 @dataclass(frozen=True)
 class Selection:
     """A level, patterns of the tasks to keep, and the slots from `window[0]` up to `window[1]`."""
@@ -44,19 +51,11 @@ class Selection:
         return cls(level, tuple(map(str, patterns)) or None, window)
 
     def task_numbers(self, system: System) -> Ints:
-        """The tasks that a pattern matches by their full name, their own or their source's."""
+        """The tasks that any pattern matches."""
         if self.tasks is None:
             return np.arange(len(system.tasks))
-        names = zip(system.task_names, system.tasks, strict=True)
         return np.flatnonzero(
-            [
-                any(
-                    name == pattern or fnmatch.fnmatchcase(name, pattern)
-                    for pattern in self.tasks
-                    for name in (full, task.name, system.sources[task.source].name)
-                )
-                for full, task in names
-            ]
+            [any(matches(name, pattern) for pattern in self.tasks) for name in system.task_names]
         )
 
     def check(self, systems: list[System]) -> None:
