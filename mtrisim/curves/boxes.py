@@ -1,6 +1,9 @@
 """Tracking: 1 - IoU between a box predicted from an old one and the box now."""
 
 import os
+import unicodedata
+import warnings
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -11,7 +14,7 @@ from mtrisim.arrays import Floats, Ints
 from mtrisim.curves.detections import Boxes, read_json_boxes, read_yolo_boxes
 from mtrisim.curves.recording import Recording, last_value
 from mtrisim.curves.tracks import read_tracks
-from mtrisim.errors import InputError, check_choice, suggest
+from mtrisim.errors import InputError, MtrisimWarning, check_choice, suggest
 from mtrisim.tables import TableFormat, read_table
 
 Format = Literal["json", "yolo", "mot", "ngsim", "xyxy", "xywh", "cxcywh"]
@@ -50,7 +53,7 @@ def read_boxes(
     else:
         table = read_table(path, layout, is_upright=True).where(where or {})
         boxes = read_tracks(table, format, frame_column)
-    tracks = _names(boxes.tracks)
+    tracks = _names(boxes)
     rows = _one_a_frame(boxes, tracks, path, track, largest)
     frames, tracks, corners = boxes.frames[rows], tracks[rows], boxes.corners[rows]
     is_moving = predictor == "velocity"
@@ -85,10 +88,27 @@ def _areas(corners: Floats) -> Floats:
     return (corners[:, 2:] - corners[:, :2]).prod(axis=1)
 
 
-def _names(tracks: list[str]) -> Any:
-    """Numbers as numbers, so that they sort as such."""
-    is_numbered = all(name.isascii() and name.isdigit() and len(name) < 18 for name in set(tracks))
-    return np.array(tracks).astype(np.int64) if is_numbered else np.array(tracks)
+def _names(boxes: Boxes) -> Any:
+    """Numbers as numbers, so that they sort as such; a name in its commonest spelling."""
+    tracks, counts = boxes.tracks, Counter(boxes.tracks)
+    if all(name.isascii() and name.isdigit() and len(name) < 18 for name in counts):
+        return np.array(tracks).astype(np.int64)
+    usual: dict[str, str] = {}
+    spelling = {name: usual.setdefault(_folded(name), name) for name, _ in counts.most_common()}
+    names = np.array([spelling[name] for name in tracks])
+    distinct, first, boxes_of = np.unique(names, return_index=True, return_counts=True)
+    for lone in np.flatnonzero(boxes_of == 1)[:1] if len(distinct) < len(names) else ():
+        warnings.warn(
+            f"{boxes.places[first[lone]]}: the only box of track {str(distinct[lone])!r}, so it "
+            "pairs with none. If the name is a slip, correct it.",
+            MtrisimWarning,
+            stacklevel=3,
+        )
+    return names
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".")
 
 
 def _one_a_frame(

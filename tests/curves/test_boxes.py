@@ -110,3 +110,13 @@ def test_real_tracks(data):
     )
     assert still["samples"][0] == 1036
     assert (moving["error"] < still["error"] / 2).all()
+
+
+def test_a_track_is_one_however_it_is_spelt():
+    names = {1: "Café", 2: "CAFÉ.", 4: "Cafe\u0301 ", 5: "Café"}
+    file = rows("frame,track,x1,y1,x2,y2\n", lambda f, x: f"{f},{names[f]},{x},0,{x + 10},20")
+    curve = mtrisim.read_boxes(file).curve(4, per_track=True)
+    assert set(curve["track"]) == {"Café"} and curve["error"].tolist() == pytest.approx(EXPECTED)
+    write(file, file.read_text() + "6,Cafr,0,0,1,1\n")
+    with pytest.warns(mtrisim.MtrisimWarning, match="line 6: the only box of track 'Cafr'"):
+        mtrisim.read_boxes(file)

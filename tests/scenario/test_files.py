@@ -41,6 +41,11 @@ def test_any_encoding_and_line_end(encoding, end):
     assert system.errors.tolist() == [[2, 4, 6, 8]]
 
 
+def test_text_pasted_with_no_break_spaces():
+    write("s.yaml", GOOD.replace(" ", "\xa0").replace("slots:", "slots\xa0:"))
+    assert points()[0].system.errors.tolist() == [[2, 4, 6, 8]]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
