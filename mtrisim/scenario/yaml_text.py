@@ -20,8 +20,8 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WHOLE = re.compile(r"[-+]?[0-9]{1,300}|0x[0-9a-fA-F]{1,200}|0o[0-7]{1,200}")
 _REAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _ENDLESS = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
-_PASTED_SPACE = re.compile(r"(^|[:,-])[ \xa0]+|[ \xa0]+([:#]|$)", re.MULTILINE)
-"""Where a no-break space, as text from a web page has them, can only mean a plain one."""
+_PASTED_SPACE = re.compile(r"(?<!\w)\xa0|\xa0(?!\w)")
+"""A no-break space, as text from a web page has them, that is not inside a name."""
 _NAME_KEYS = {"name", "label"}
 """Keys whose values stay as written: `007` is not 7."""
 
@@ -29,7 +29,7 @@ _NAME_KEYS = {"name", "label"}
 def parse(text: str, origin: str, folder: Path, *, lines: bool = True) -> Any:
     """The one document in `text`. Errors start with `origin` and, with `lines`, the line."""
     builder = _Builder(origin, folder, lines)
-    text = _PASTED_SPACE.sub(lambda found: found[0].replace("\xa0", " "), text)
+    text = _PASTED_SPACE.sub(" ", text)
     try:
         return builder.document(iter(YAML(typ="safe", pure=True).parse(text)))
     except MarkedYAMLError as error:
