@@ -106,7 +106,9 @@ def scale(
         own.set_minor_formatter(ticker.NullFormatter())
     elif len(sizes) and not is_whole and sizes.max() >= span * np.quantile(sizes, 0.4):
         low = max(np.quantile(sizes, 0.1), sizes.max() / 1e5)
-        set_scale("symlog", linthresh=10 ** np.floor(np.log10(low)))
+        # The more decades there are, the more room the labels beside 0 need.
+        room = max(1, np.log10(sizes.max() / low) / 2.5)
+        set_scale("symlog", linthresh=10 ** np.floor(np.log10(low)), linscale=room)
     elif is_whole:
         own.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 

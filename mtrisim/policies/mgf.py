@@ -17,6 +17,8 @@ Count = Annotated[int, Field(ge=1, le=1_000_000_000)]
 
 EVALUATIONS = 25
 SUBGRADIENT_ITERATIONS = 200
+SHORTFALL, LAST_IN_LINE = 0.15, 1e-6
+"""The share of its toll that a feature may fail to earn, and the factor on its worth if so."""
 SEARCHED_TASKS = 50
 """Up to so many tasks, rounding costs enough to be worth a search over the next slots."""
 DEPTH, BEAM = 15, 200
@@ -68,7 +70,10 @@ class MaximumGainFirst(Policy):
             return view.admit(np.where((benefit if self.fill else gain) > 0, gain, -np.inf))
         if len(values) > 1:
             return self._searched(view, prices, values)
-        return self._packed(view, benefit - ahead.tolls(prices, avoidable=True)[member], gain)
+        due = ahead.tolls(prices, avoidable=True)[member]
+        # A marginal task falls just short in every slot, so it takes the room that others leave.
+        worth = np.maximum(benefit - due, LAST_IN_LINE * (benefit - (1 - SHORTFALL) * due))
+        return self._packed(view, worth, gain)
 
     def _packed(self, view: View, worth: Floats, gain: Floats) -> Ints:
         """Fill the slot with the most worth. Idle room is lost, so its price is not due."""

@@ -97,6 +97,24 @@ def test_it_does_not_resend_what_is_in_flight():
     assert aware["discounted_error"] < 0.9 * unaware["discounted_error"]
 
 
+def test_marginal_tasks_are_not_put_off_for_ever():
+    """All that the slow tasks would book is priced at about what they would gain."""
+    tasks = [
+        {"error": "exp(age)", "compute_slots": 3, "send_slots": 2},
+        {"error": "3 - 2 * cos(age)", "channels": 2},
+    ]
+    links = [
+        {"from": "drone", "to": "relay", "pool": "up", "delay": {0: 0.7, 3: 0.3}},
+        {"from": "relay", "to": "receiver", "pool": "on", "loss": 0.25},
+    ]
+    relayed = system(
+        slots=60, max_age=12, channels={"up": 4, "on": 2}, network={"links": links},
+        sources=[{"name": "drone", "count": 3, "tasks": tasks}], feedback="none",
+    )  # fmt: skip
+    sent = [slot for slot, chosen in enumerate(play(relayed, "mgf").decisions) if chosen]
+    assert np.diff([0, *sent]).max() <= 10 and len(sent) >= 10
+
+
 def test_it_keeps_one_slow_generator_busy():
     slow = system(
         slots=300, max_age=20, sources=[{"tasks": [{"error": "age", "compute_slots": 3}]}]
