@@ -1,5 +1,6 @@
 """Frame numbers, from the names of files or from a table."""
 
+import contextlib
 import re
 import warnings
 from pathlib import Path
@@ -14,12 +15,14 @@ FRAME_NAMES = (
     "frame", "frames", "frame id", "frame number", "frame no", "frame idx", "frame index", "slot",
     "step", "sample",
 )  # fmt: skip
-TIME_NAMES = ("time", "timestamp", "t", "seconds")
+TIME_NAMES = ("time", "time s", "time ms", "timestamp", "t", "seconds")
+_ENDING = re.compile(r"(\.rf\.[0-9a-f]+)?\.[A-Za-z]\w*$")
+"""That of a file's name, with the hash that Roboflow puts before it."""
 
 
 def frames_of_names(names: list[str], origin: Path) -> list[int]:
     """The one number that changes from name to name, as in cam2_frame_0017.png."""
-    numbers = [re.findall(r"[0-9]{1,18}", re.sub(r"\.[A-Za-z]\w*$", "", name)) for name in names]
+    numbers = [re.findall(r"[0-9]{1,18}", _ENDING.sub("", name)) for name in names]
     for name, found in zip(names, numbers, strict=True):
         if not found:
             raise InputError(f"{origin}: {name!r} has no frame number in its name")
@@ -57,6 +60,22 @@ def frame_column(table: Table, given: str | int | None) -> int | None:
         return None if str(given).lower() == "none" else table.column(given)
     named = table.find(*FRAME_NAMES, *TIME_NAMES)
     return table.index if named is None else named
+
+
+def warn_of_unused_frames(table: Table, used: int) -> None:
+    """Where the rows are taken for the frames, point out a column that says otherwise."""
+    for column in table.columns:
+        with contextlib.suppress(InputError):
+            steps = np.diff(table.numbers(column)) if column != used else np.zeros(1)
+            has_gaps = len(steps) > 1 and 0 < steps.min() < steps.max() / 1.5
+            if has_gaps or ((steps != 1).any() and column != used and table.counts_up(column)):
+                warnings.warn(
+                    f"{table.path}: the rows are taken for the frames, but column "
+                    f"{table.name(column)} may number them otherwise. Set `frame_column` to it, "
+                    "or to none.",
+                    MtrisimWarning,
+                    stacklevel=2,
+                )
 
 
 def frames_of_rows(table: Table, column: int | None) -> Ints:

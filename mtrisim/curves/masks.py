@@ -41,15 +41,18 @@ def read_masks(
         if isinstance(source, str | os.PathLike):
             name, source = str(source), _array(Path(source), variable, frame_axis)
         masks = ((name, mask) for mask in _stack(np.asarray(source), name, label, frame_axis or 0))
-    packed, shapes = [], []
+    packed, shapes, is_all_foreground = [], [], True
     for origin, mask in masks:
         shapes.append(mask.shape)
         if mask.shape != shapes[0]:
             raise InputError(f"{origin}: {mask.shape} pixels, where the first mask has {shapes[0]}")
+        is_all_foreground &= bool(mask.all())
         packed.append(np.packbits(mask))
     if not any(bits.any() for bits in packed):
         what = "foreground" if label is None else f"pixel with the label {label}"
         raise InputError(f"{name}: no mask has any {what}")
+    if is_all_foreground:
+        raise InputError(f"{name}: every pixel counts as foreground. Set `label` to its value.")
     return Recording(packed, loss=mask_loss, frames=frames, name=name)
 
 
@@ -98,10 +101,15 @@ def _array(path: Path, variable: str | None, frame_axis: int | None) -> NDArray[
 
 
 def _stack(array: NDArray[Any], name: str, label: int | None, axis: int) -> Bools:
-    if array.ndim < 3 or array.dtype.kind not in "biuf" or not -array.ndim <= axis < array.ndim:
+    if array.ndim < 3 or array.dtype.kind not in "biuf":
         raise InputError(
             f"{name}: masks are numbers by frame, row and column, not {array.dtype} of shape "
-            f"{array.shape} with the frames on axis {axis}"
+            f"{array.shape}"
+        )
+    if not -array.ndim <= axis < array.ndim:
+        raise InputError(
+            f"{name}: the shape {array.shape} has no axis {axis}. `frame_axis` counts from 0, so "
+            f"the last is {array.ndim - 1}."
         )
     array = np.moveaxis(array, axis, 0)
     if array.dtype.kind == "f" and len(spoilt := np.argwhere(np.isnan(array))):

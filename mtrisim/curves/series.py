@@ -101,6 +101,8 @@ def _from_table(
             f"{table.path}: it is unclear which column holds the series. "
             f"Set `column` to one of {table.listed(numeric or None)}."
         )
+    if order is None and frames_in is None:
+        framing.warn_of_unused_frames(table, numeric[0])
     frames = framing.frames_of_rows(table, order)
     rows = np.argsort(frames, kind="stable")
     if order is not None and len(twice := np.flatnonzero(np.diff(frames[rows]) == 0)):

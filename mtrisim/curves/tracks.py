@@ -70,6 +70,15 @@ def _named_columns(table: Table, form: str | None) -> tuple[str, list[int]]:
         if None not in found:
             return name, [column for column in found if column is not None]
     plain = [table.find(*aliases) for aliases in (("x",), ("y",), *_SIZE)]
+    known = (table.index, frame_column(table, None), table.find(*TRACK_NAMES))
+    rest = [column for column in table.columns if column not in known]
+    if (
+        form
+        and len(rest) == 4
+        and all(table.name(column)[-1] == n for column, n in zip(rest, "1234", strict=True))
+    ):
+        # MATLAB writes a matrix in a table as bbox_1 to bbox_4.
+        return form, rest
     if None in plain or form in ("ngsim", "xyxy"):
         wanted = (
             ", ".join(names[0] for names in _COLUMNS[name])
@@ -94,13 +103,20 @@ def _numbered_columns(
     table: Table, form: str | None
 ) -> tuple[str, int | None, int | None, list[int]]:
     width = len(table.columns)
+    if form is None and width in (7, 8):
+        warnings.warn(
+            f"{table.path}: columns 3 to 6 are read as left, top, width and height. Set `format` "
+            "to mot to confirm that, or to xyxy or cxcywh.",
+            MtrisimWarning,
+            stacklevel=2,
+        )
     form = form or ("ngsim" if width in _NGSIM_WIDTHS else "mot" if 7 <= width <= 10 else None)
     if form == "ngsim" and width >= 10:
         return form, 1, 0, [4, 5, 9, 8]
     if form == "mot" and width >= 6:
         return form, 0, 1, [2, 3, 4, 5]
-    if form in ("xyxy", "xywh", "cxcywh") and 4 <= width <= 6:
-        return form, 0 if width > 4 else None, 1 if width > 5 else None, table.columns[-4:]
+    if form in ("xyxy", "xywh", "cxcywh") and width >= 4:
+        return form, 0 if width > 4 else None, 1 if width > 5 else None, table.columns[:6][-4:]
     raise InputError(
         f"{table.path}: {width} columns without names do not tell what a box is. Name them, or set "
         "`format` to mot, ngsim, or one of xyxy, xywh and cxcywh for frame, track and box."

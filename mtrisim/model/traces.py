@@ -1,6 +1,7 @@
 """Recorded loss traces in files."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,6 +13,7 @@ from mtrisim.tables import Table, TableFormat, read_table
 
 RECEIVED_NAMES = ("received", "delivered", "success", "rx", "ack", "ok")
 LOST_NAMES = ("lost", "loss", "dropped", "erased", "failed")
+_LOSSES = re.compile(r"los[st](?!less)|drop|eras|fail|miss(?!ion)", re.IGNORECASE)
 ORDER_NAMES = ("slot", "seq", "sequence", "sequence number", "seq no", "seq num", "packet", "frame")
 TIME_NAMES = ("time", "timestamp", "t")
 LINK_NAMES = ("node", "node id", "link", "source", "src", "sender", "device", "mote")
@@ -31,7 +33,7 @@ def read_trace(
     """
     table = read_table(path, layout).where(where or {})
     outcomes = _outcome_column(table) if column is None else table.column(column)
-    if outcomes in {table.find(name) for name in LOST_NAMES}:
+    if _LOSSES.search(table.name(outcomes)):
         raise InputError(
             f"{table.path}: column {table.name(outcomes)!r} seems to mark losses, but 1 must mean "
             "received. Invert it and name it received."

@@ -12,6 +12,7 @@ from mtrisim.results.selection import matches
 from mtrisim.results.statistics import swept
 
 Data: TypeAlias = Result | pd.DataFrame
+MOST_TASKS = 10
 
 
 class Rows(NamedTuple):
@@ -80,9 +81,12 @@ def trace(
     """Rows of a trace at one point, or of one run. From a Result, no more than that is read."""
     if isinstance(data, Result):
         first: Mapping[str, Any] = {}
+        is_filtered = False
         for key in data._traced(table, where)[:1]:
+            is_filtered = bool(data._traces[key].tasks or data._traces[key].window)
             first = data._identity(key) if one_run else data._params(key.point)
         data = data.trace(table, {**(where or {}), **first}, window=window, columns=columns)
+        data.attrs["filtered"] = is_filtered
     elif window is not None:
         slots = checked(data, columns)["slot" if "slot" in data else "sampled"]
         data = data[slots.between(*window, inclusive="left")]
@@ -90,15 +94,15 @@ def trace(
 
 
 def chosen_tasks(frame: pd.DataFrame, tasks: str | Iterable[str] | None, count: int) -> list[str]:
-    """The tasks that match `tasks`, or else so many from the largest error to the median one."""
+    """The tasks that match, if few do; else `count`, from the largest error to the median."""
     errors = frame.groupby("task", observed=True)["error"].mean()
-    if tasks is None:
-        order = errors.sort_values(ascending=False, kind="stable").index
-        last = min(len(order) - 1, max(len(order) // 2, count - 1))
-        return list(order[np.unique(np.linspace(0, last, count).round().astype(int))])
     names = []
-    for pattern in [tasks] if isinstance(tasks, str) else tasks:
+    for pattern in [tasks] if isinstance(tasks, str) else () if tasks is None else tasks:
         if not (found := [name for name in errors.index if matches(name, pattern)]):
             raise InputError(f"the trace has no task {pattern!r}. {suggest(pattern, errors.index)}")
         names += found
-    return list(dict.fromkeys(names))
+    if 0 < len(names := list(dict.fromkeys(names))) <= MOST_TASKS:
+        return names
+    order = (errors[names] if names else errors).sort_values(ascending=False, kind="stable").index
+    last = min(len(order) - 1, max(len(order) // 2, count - 1))
+    return list(order[np.unique(np.linspace(0, last, count).round().astype(int))])

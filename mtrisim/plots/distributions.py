@@ -89,8 +89,11 @@ def _draw(
                 curve = curve.iloc[
                     np.unique(np.geomspace(1, len(curve), MOST_POINTS).astype(int)) - 1
                 ]
+            elif drawstyle == "default" and np.ptp(curve.index) < MOST_POINTS:
+                # No line may cross a value that never came up.
+                curve = curve.reindex(np.arange(curve.index[0], curve.index[-1] + 1))
             marks: Look = {"markersize": 5, "markerfacecolor": "none"}
-            every = None if len(curve) <= 25 else 0.08
+            every = None if len(curve) <= 25 or curve.hasnans else 0.08
             (line,) = ax.plot(
                 curve.index, curve, drawstyle=drawstyle, markevery=every, **style, **marks
             )

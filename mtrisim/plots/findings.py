@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mtrisim.arrays import Floats
 from mtrisim.results.result import Result
 from mtrisim.results.wording import number, percent
 
 BUSY = 0.9
 """A resource binds from this share of its capacity in use, or of the slots with it full."""
+DEAR = 0.25
+"""It also binds from this share of what all capacity is worth, since losses hide its bookings."""
 Table = dict[str, list[str]]
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"}
@@ -54,14 +57,17 @@ def standings(result: Result) -> Table:
 
 
 def bottlenecks(result: Result, points: list[tuple[dict[str, Any], str]]) -> Table:
-    """At each point, what is kept busy by the best policy, and could be asked for more."""
+    """At each point, what could be asked for more, and is dear or busy under the best policy."""
     rows = []
     for point, policy in points:
-        system, frame = result.system(point), result.by_resource(point | {"policy": policy})
-        means = frame.groupby("resource", sort=False)[["use", "full"]].mean()
+        system, frame = result.system(point), result.by_resource(point)
+        own = frame[frame["policy"] == policy]
+        means = own.groupby("resource", sort=False)[["use", "full"]].mean()
         use, uses = means["use"] / np.maximum(system.capacity, 1), system.uses
         is_scarce = np.bincount(uses.resource, uses.amount, len(use)) > system.capacity
-        binds = ((np.maximum(use, means["full"]) >= BUSY) & is_scarce).to_numpy()
+        worth = _prices(frame) * system.capacity
+        is_dear = worth > DEAR * worth.sum()
+        binds = (((np.maximum(use, means["full"]) >= BUSY) | is_dear) & is_scarce).to_numpy()
         split = len(system.sources)
         names = [
             f"the pool {name}" if len(system.pools) > 1 else "the channels"
@@ -75,10 +81,19 @@ def bottlenecks(result: Result, points: list[tuple[dict[str, Any], str]]) -> Tab
         rows.append(
             {name: number(value, 12) for name, value in point.items()}
             | {"best policy": policy, "what binds": "; ".join(names) or "nothing"}
+            | {"dearest": use.index[_prices(frame).argmax()] if worth.any() else "-"}
             | {"busiest pool": percent(use.iloc[split:].max())}
             | {"busiest generators": percent(use.iloc[:split].max())}
         )
     return pd.DataFrame(rows).to_dict("list")
+
+
+def _prices(resources: pd.DataFrame) -> Floats:
+    """Each resource's mean price under the first policy that has prices, or else zeros."""
+    for _, own in resources.groupby("policy", sort=False, observed=True):
+        if "price" in own and own["price"].notna().all():
+            return own.groupby("resource", sort=False)["price"].mean().to_numpy()
+    return np.zeros(resources["resource"].nunique())
 
 
 def as_latex(table: Table, is_partial: bool) -> str:

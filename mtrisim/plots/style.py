@@ -72,10 +72,13 @@ def styles(frame: pd.DataFrame) -> dict[str, dict[str, Any]]:
 
 def text(name: object, longest: int = 36) -> str:
     """A user's name as a label: cut short in the middle, and never read as mathematics."""
-    shown = str(name)
-    if len(shown) > longest:
-        shown = f"{shown[: longest // 2]}…{shown[1 - longest // 2 :]}"
-    return shown.replace("$", r"\$")
+    parts = [str(name)]
+    if len(parts[0]) > longest:
+        # A source and its task each end in the number that tells copies apart.
+        parts = parts[0].split("/", 1)
+        room = max(longest - min(map(len, parts)) * (len(parts) - 1), longest // 2) // 2
+        parts = [f"{p[:room]}…{p[1 - room :]}" if len(p) > 2 * room else p for p in parts]
+    return "/".join(parts).replace("$", r"\$")
 
 
 def label_of(metric: str) -> str:
@@ -133,8 +136,9 @@ def legend(owner: Any, entries: Sequence[tuple[Any, object]]) -> None:
 
 
 def finish(ax: Axes, frame: pd.DataFrame, title: str, x: str, y: str) -> Axes:
-    """Label the axes, and say in the title if the study is partial."""
+    """Label the axes, and say in the title if the study or its trace is partial."""
     words = ["PARTIAL STUDY"] * bool(frame.attrs.get("partial")) + [title] * bool(title)
+    words += ["only some tasks or slots were traced"] * bool(frame.attrs.get("filtered"))
     lines = textwrap.wrap(": ".join(words), 60, max_lines=2, placeholder="…")
     ax.set_title("\n".join(text(line, 80) for line in lines), loc="left", fontsize="medium")
     ax.set(xlabel=x, ylabel=y)

@@ -67,6 +67,7 @@ def age_trace(
                     marks[outcome] = Line2D([], [], marker=marker, linestyle="", color="black")
     legend(ax, entries + [(mark, outcome) for outcome, mark in marks.items()])
     scale(ax, "y", frame["age"], is_whole=True, span=AGE_DECADES)
+    scale(ax, "x", [0], is_whole=True)
     return finish(ax, frame, rows.title, "slot", label_of("age"))
 
 
@@ -96,6 +97,7 @@ def schedule(
         0, len(names), -(-len(names) // (MOST_LABELS if len(names) <= MOST_LABELS else 20))
     )
     ax.set_yticks(places, [text(names[place]) for place in places], fontsize="x-small")
+    scale(ax, "x", [0], is_whole=True)
     return finish(ax, rows.frame, rows.title, "slot", "task")
 
 
@@ -114,6 +116,7 @@ def prices(
         own = rows.frame[rows.frame["resource"] == name].set_index("slot")["price"]
         entries.append((_series(ax, own, plain_look(number)), name))
     legend(ax, entries)
+    scale(ax, "x", [0], is_whole=True)
     return finish(ax, rows.frame, rows.title, "slot", "price (error per unit and slot)")
 
 

@@ -80,12 +80,26 @@ def read_arrays(data: bytes, path: Path, variable: str | None) -> Arrays:
     return {name: array for name, array in arrays.items() if f"{name}.".startswith(f"{chosen}.")}
 
 
+def read_columns(data: bytes, path: Path, variable: str | None) -> Arrays:
+    """Like `read_arrays`, but a chosen vector keeps what may be its ages or its frames."""
+    chosen = read_arrays(data, path, variable)
+    vector = next(iter(chosen.values())).squeeze()
+    if variable is None or len(chosen) > 1 or vector.ndim != 1:
+        return chosen
+    others = {name: array.squeeze() for name, array in read_arrays(data, path, None).items()}
+    return {
+        name: other
+        for name, other in others.items()
+        if other.shape == vector.shape and (other % 1 == 0).all() and (other[1:] > other[:-1]).all()
+    } | chosen
+
+
 def as_columns(arrays: Arrays, path: Path) -> tuple[list[str] | None, list[NDArray[Any]]]:
     """One matrix, or vectors of one length, as columns, with their names if they have any."""
     squeezed = {name: np.atleast_1d(array.squeeze()) for name, array in arrays.items()}
     shapes = {array.shape for array in squeezed.values()}
     if len(shapes) == 1 and len(shape := shapes.pop()) <= 2 and 0 not in shape:
-        if len(shape) == 1 and len(arrays) > 1:
+        if len(shape) == 1 and "" not in arrays:
             return [name.rpartition(".")[2] for name in arrays], list(squeezed.values())
         if len(arrays) == 1:
             return None, list(np.atleast_2d(next(iter(squeezed.values())).T))

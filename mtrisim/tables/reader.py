@@ -34,7 +34,7 @@ def read_table(
         rows = binary.sheet_rows(data, path, layout.sheet)
         table = _from_rows(path, lambda: rows, None, layout)
     elif kind:
-        names, columns = binary.as_columns(binary.read_arrays(data, path, layout.variable), path)
+        names, columns = binary.as_columns(binary.read_columns(data, path, layout.variable), path)
         cells = np.stack([column.astype(float).astype(StringDType()) for column in columns], 1)
         table = Table(
             path, [names] if names else [], cells, np.arange(1, len(cells) + 1), "row", "."

@@ -120,3 +120,12 @@ def test_a_track_is_one_however_it_is_spelt():
     write(file, file.read_text() + "6,Cafr,0,0,1,1\n")
     with pytest.warns(mtrisim.MtrisimWarning, match="line 6: the only box of track 'Cafr'"):
         mtrisim.read_boxes(file)
+
+
+def test_a_format_settles_columns_without_telling_names():
+    file = rows("", lambda f, x: f"{f},1,{x},0,{x + 10},20,0.9")
+    with pytest.warns(mtrisim.MtrisimWarning, match="read as left, top, width and height"):
+        mtrisim.read_boxes(file)
+    assert mtrisim.read_boxes(file, format="xyxy").curve(4)["error"][1] == pytest.approx(4 / 7)
+    file = rows("Frame,bbox_1,bbox_2,bbox_3,bbox_4\n", lambda f, x: f"{f},{x},0,10,20")
+    assert mtrisim.read_boxes(file, format="xywh").curve(4)["error"][1] == pytest.approx(4 / 7)

@@ -59,3 +59,8 @@ def test_odd_images_are_named():
 def test_real_masks(data):
     curve = mtrisim.read_masks(data / "masks/car-roundabout").curve(20)
     assert curve["error"][[0, 4, 9, 19]].round(3).tolist() == [0.026, 0.094, 0.150, 0.232]
+
+
+def test_masks_without_a_background_ask_for_the_label():
+    with pytest.raises(mtrisim.InputError, match="every pixel counts as foreground"):
+        mtrisim.read_masks(1 + np.eye(3, dtype=int)[None].repeat(4, axis=0))

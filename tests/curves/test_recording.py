@@ -117,3 +117,11 @@ def test_each_age_is_a_pytorch_lstm():
     state = theirs(torch.tensor(windows[..., None]))[0][:, -1].detach().numpy()
     expected = output[1, 0, 0] + state @ output[1, 0, 1:]
     assert LSTM((gates, output), 0, 1)(windows, 2) == pytest.approx(expected)
+
+
+def test_frames_beside_a_series_are_used_or_pointed_out():
+    np.savez("s.npz", frame=[1, 2, 4, 5], x=[1.5, 2.5, 4.5, 5.5])
+    chosen = mtrisim.read_series("s.npz", layout=mtrisim.TableFormat(variable="x"))
+    assert chosen.curve(1)["error"][0] == 1
+    with pytest.warns(mtrisim.MtrisimWarning, match="column 1 may number them otherwise"):
+        mtrisim.read_series(write("s.txt", "1 1.5\n2 2.5\n4 4.5\n"), column=2)

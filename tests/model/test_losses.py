@@ -105,3 +105,10 @@ def test_a_trace_is_replayed_from_a_seeded_offset_and_wraps():
         for n in range(40)
     }
     assert seen == {("11010" * 3)[offset : offset + 10] for offset in range(5)}
+
+
+def test_marks_of_loss_are_never_taken_for_deliveries():
+    np.savez("t.npz", lost=[0, 0, 1])
+    for file in ("t.npz", write("t.csv", "packet_loss\n0\n0\n1\n")):
+        with pytest.raises(InputError, match="1 must mean received"):
+            read_trace(file)

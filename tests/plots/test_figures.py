@@ -185,3 +185,11 @@ def test_a_thousand_tasks_and_a_long_run_stay_legible():
 def test_a_figure_that_would_be_empty_is_refused(result, call, message):
     with pytest.raises(mtrisim.InputError, match=message):
         call(result)
+
+
+def test_many_matches_long_names_and_filters_stay_legible():
+    sources = [{"name": "s" * 40, "count": 12, "tasks": [{"name": "t" * 40, "error": "age"}]}]
+    result = run(scenario(sources=sources), trace_window=(5, 25))
+    assert len({label.get_text() for label in plots.schedule(result).get_yticklabels()}) == 12
+    ax = plots.age_trace(result, "*")
+    assert len(ax.get_legend().get_texts()) == 4 and "only some" in ax.get_title("left")

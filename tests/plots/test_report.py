@@ -112,3 +112,9 @@ def test_the_report_opens_in_chromium(folder, tmp_path):
     )
     figures = len(list(folder.glob("figures/*.png")))
     assert f"<b>$x: PARTIAL, 8 of 10 runs|0|{figures}|true" in html.unescape(seen.stdout)
+
+
+def test_a_pool_binds_by_its_price_where_losses_leave_it_idle():
+    result = run(mtrisim.example("relays").set(replications=1, slots=60).with_policies(["mgf"]))
+    table = findings.bottlenecks(result, findings.by_point(result))
+    assert "the pool backhaul" in table["what binds"][0] and table["dearest"] == ["backhaul"]

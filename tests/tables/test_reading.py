@@ -171,3 +171,8 @@ def test_any_text_gives_finite_numbers_or_a_message(pieces):
         assert np.isfinite(read("".join(pieces))).all()
     except InputError as error:
         assert str(error).startswith("c.csv")
+
+
+def test_a_chosen_variable_keeps_its_ages():
+    scipy.io.savemat("c.mat", {"aoi": [0, 1, 2], "mse": [0.1, 0.25, 0.4], "sd": [0.1, 0.2, 0.3]})
+    assert read_curve("c.mat", 2, layout=TableFormat(variable="mse")).tolist() == [0.25, 0.4]
