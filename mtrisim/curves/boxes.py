@@ -97,7 +97,8 @@ def _names(boxes: Boxes) -> Any:
     spelling = {name: usual.setdefault(_folded(name), name) for name, _ in counts.most_common()}
     names = np.array([spelling[name] for name in tracks])
     distinct, first, boxes_of = np.unique(names, return_index=True, return_counts=True)
-    for lone in np.flatnonzero(boxes_of == 1)[:1] if len(distinct) < len(names) else ():
+    if boxes_of.min() == 1 < boxes_of.max():
+        lone = boxes_of.argmin()
         warnings.warn(
             f"{boxes.places[first[lone]]}: the only box of track {str(distinct[lone])!r}, so it "
             "pairs with none. If the name is a slip, correct it.",

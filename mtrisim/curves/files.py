@@ -56,7 +56,7 @@ def read_curve(
 
 def _age_column(table: Table, given: str | int | None, errors: int | None) -> int | None:
     if given is not None:
-        return None if str(given).lower() == "none" else table.column(given)
+        return table.column_or_none(given)
     if (named := table.find(*AGE_NAMES)) is not None:
         return named
     others = [c for c in table.columns if c not in (errors, table.index) and table.holds_values(c)]

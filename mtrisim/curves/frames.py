@@ -57,18 +57,18 @@ def files_in(folder: Path, endings: tuple[str, ...]) -> list[Path]:
 def frame_column(table: Table, given: str | int | None) -> int | None:
     """The column of frame numbers or times, if there is one; "none" says that there is not."""
     if given is not None:
-        return None if str(given).lower() == "none" else table.column(given)
+        return table.column_or_none(given)
     named = table.find(*FRAME_NAMES, *TIME_NAMES)
     return table.index if named is None else named
 
 
 def warn_of_unused_frames(table: Table, used: int) -> None:
     """Where the rows are taken for the frames, point out a column that says otherwise."""
-    for column in table.columns:
+    for column in (column for column in table.columns if column != used):
         with contextlib.suppress(InputError):
-            steps = np.diff(table.numbers(column)) if column != used else np.zeros(1)
+            steps = np.diff(table.numbers(column))
             has_gaps = len(steps) > 1 and 0 < steps.min() < steps.max() / 1.5
-            if has_gaps or ((steps != 1).any() and column != used and table.counts_up(column)):
+            if has_gaps or ((steps != 1).any() and table.counts_up(column)):
                 warnings.warn(
                     f"{table.path}: the rows are taken for the frames, but column "
                     f"{table.name(column)} may number them otherwise. Set `frame_column` to it, "

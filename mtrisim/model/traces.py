@@ -64,10 +64,11 @@ def _outcome_column(table: Table) -> int:
 
 
 def _ordered(table: Table, outcomes: int, given: str | int | None) -> Table:
-    if isinstance(given, str) and given.lower() == "none":
+    if given is None:
+        column = table.find(*ORDER_NAMES)
+    elif (column := table.column_or_none(given)) is None:
         return table
     time = table.find(*TIME_NAMES)
-    column = table.find(*ORDER_NAMES) if given is None else table.column(given)
     if column is None and time is None:
         counting = [c for c in table.columns if c != outcomes and table.counts_up(c)]
         column = counting[-1] if counting else None

@@ -21,6 +21,7 @@ from mtrisim.plots.style import (
     panel,
     plain_look,
     scale,
+    whole_ticks,
 )
 from mtrisim.results.result import Result, Where
 
@@ -54,7 +55,7 @@ def error_curves(data: Data | System, *, where: Where = None, ax: Axes | None = 
             low, high = (curve["error"] + sign * 1.96 * curve["stderr"] for sign in (-1, 1))
             ax.fill_between(curve["age"], low, high, color=look["color"], alpha=0.18, lw=0)
     legend(ax, entries if "track" in frame else [])
-    scale(ax, "x", [0], is_whole=True)
+    whole_ticks(ax.xaxis)
     scale(ax, "y", frame["error"])
     return finish(ax, frame, title, label_of("age"), "error")
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mtrisim.errors import InputError, suggest
 from mtrisim.results.result import Result, Where
-from mtrisim.results.selection import matches
+from mtrisim.results.selection import Selection, matches
 from mtrisim.results.statistics import swept
 
 Data: TypeAlias = Result | pd.DataFrame
@@ -97,7 +97,7 @@ def chosen_tasks(frame: pd.DataFrame, tasks: str | Iterable[str] | None, count: 
     """The tasks that match, if few do; else `count`, from the largest error to the median."""
     errors = frame.groupby("task", observed=True)["error"].mean()
     names = []
-    for pattern in [tasks] if isinstance(tasks, str) else () if tasks is None else tasks:
+    for pattern in Selection.of("full", tasks, None).tasks or ():
         if not (found := [name for name in errors.index if matches(name, pattern)]):
             raise InputError(f"the trace has no task {pattern!r}. {suggest(pattern, errors.index)}")
         names += found

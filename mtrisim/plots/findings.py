@@ -65,7 +65,8 @@ def bottlenecks(result: Result, points: list[tuple[dict[str, Any], str]]) -> Tab
         means = own.groupby("resource", sort=False)[["use", "full"]].mean()
         use, uses = means["use"] / np.maximum(system.capacity, 1), system.uses
         is_scarce = np.bincount(uses.resource, uses.amount, len(use)) > system.capacity
-        worth = _prices(frame) * system.capacity
+        prices = _prices(frame)
+        worth = prices * system.capacity
         is_dear = worth > DEAR * worth.sum()
         binds = (((np.maximum(use, means["full"]) >= BUSY) | is_dear) & is_scarce).to_numpy()
         split = len(system.sources)
@@ -81,7 +82,7 @@ def bottlenecks(result: Result, points: list[tuple[dict[str, Any], str]]) -> Tab
         rows.append(
             {name: number(value, 12) for name, value in point.items()}
             | {"best policy": policy, "what binds": "; ".join(names) or "nothing"}
-            | {"dearest": use.index[_prices(frame).argmax()] if worth.any() else "-"}
+            | {"dearest": use.index[prices.argmax()] if worth.any() else "-"}
             | {"busiest pool": percent(use.iloc[split:].max())}
             | {"busiest generators": percent(use.iloc[:split].max())}
         )

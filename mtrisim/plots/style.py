@@ -10,6 +10,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from numpy.typing import ArrayLike
 
 from mtrisim.policies import BUILT_IN
@@ -113,7 +114,12 @@ def scale(
         room = max(1, np.log10(sizes.max() / low) / 2.5)
         set_scale("symlog", linthresh=10 ** np.floor(np.log10(low)), linscale=room)
     elif is_whole:
-        own.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        whole_ticks(own)
+
+
+def whole_ticks(axis: Axis) -> None:
+    """Put ticks at whole numbers only."""
+    axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def legend(owner: Any, entries: Sequence[tuple[Any, object]]) -> None:

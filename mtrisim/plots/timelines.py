@@ -21,6 +21,7 @@ from mtrisim.plots.style import (
     plain_look,
     scale,
     text,
+    whole_ticks,
 )
 from mtrisim.results.result import Result, Where
 
@@ -67,7 +68,7 @@ def age_trace(
                     marks[outcome] = Line2D([], [], marker=marker, linestyle="", color="black")
     legend(ax, entries + [(mark, outcome) for outcome, mark in marks.items()])
     scale(ax, "y", frame["age"], is_whole=True, span=AGE_DECADES)
-    scale(ax, "x", [0], is_whole=True)
+    whole_ticks(ax.xaxis)
     return finish(ax, frame, rows.title, "slot", label_of("age"))
 
 
@@ -97,7 +98,7 @@ def schedule(
         0, len(names), -(-len(names) // (MOST_LABELS if len(names) <= MOST_LABELS else 20))
     )
     ax.set_yticks(places, [text(names[place]) for place in places], fontsize="x-small")
-    scale(ax, "x", [0], is_whole=True)
+    whole_ticks(ax.xaxis)
     return finish(ax, rows.frame, rows.title, "slot", "task")
 
 
@@ -116,7 +117,7 @@ def prices(
         own = rows.frame[rows.frame["resource"] == name].set_index("slot")["price"]
         entries.append((_series(ax, own, plain_look(number)), name))
     legend(ax, entries)
-    scale(ax, "x", [0], is_whole=True)
+    whole_ticks(ax.xaxis)
     return finish(ax, rows.frame, rows.title, "slot", "price (error per unit and slot)")
 
 

@@ -62,6 +62,10 @@ def sheet_rows(data: bytes, path: Path, sheet: str | None) -> list[Row]:
 
 def read_arrays(data: bytes, path: Path, variable: str | None) -> Arrays:
     """The numeric arrays of a NumPy or MATLAB file by name; a field as `struct.field`."""
+    return _picked(_all_arrays(data, path), path, variable)
+
+
+def _all_arrays(data: bytes, path: Path) -> Arrays:
     with damage_reported(path, "a NumPy or MATLAB file"):
         if kind_of(data, path) == "mat":
             found = _mat_variables(data)
@@ -73,6 +77,10 @@ def read_arrays(data: bytes, path: Path, variable: str | None) -> Arrays:
         raise InputError(
             f"{path}: holds no array of real numbers. From MATLAB, save a table with writetable."
         )
+    return arrays
+
+
+def _picked(arrays: Arrays, path: Path, variable: str | None) -> Arrays:
     if variable is None:
         return {name: array for name, array in arrays.items() if array.size > 1} or arrays
     known = [*arrays, *(name.rpartition(".")[0] for name in arrays if "." in name)]
@@ -82,11 +90,12 @@ def read_arrays(data: bytes, path: Path, variable: str | None) -> Arrays:
 
 def read_columns(data: bytes, path: Path, variable: str | None) -> Arrays:
     """Like `read_arrays`, but a chosen vector keeps what may be its ages or its frames."""
-    chosen = read_arrays(data, path, variable)
+    arrays = _all_arrays(data, path)
+    chosen = _picked(arrays, path, variable)
     vector = next(iter(chosen.values())).squeeze()
     if variable is None or len(chosen) > 1 or vector.ndim != 1:
         return chosen
-    others = {name: array.squeeze() for name, array in read_arrays(data, path, None).items()}
+    others = {name: array.squeeze() for name, array in _picked(arrays, path, None).items()}
     return {
         name: other
         for name, other in others.items()

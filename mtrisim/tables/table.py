@@ -88,6 +88,10 @@ class Table:
         hint = suggest(given, map(self.name, self.columns))
         raise InputError(f"{self.path}: there is no column {given!r}. {hint}")
 
+    def column_or_none(self, given: str | int) -> int | None:
+        """Like `column`, for an option in which the word none says that there is no such column."""
+        return None if str(given).lower() == "none" else self.column(given)
+
     def holds_values(self, column: int) -> bool:
         """Whether a column is one of numbers or truth values, not of text."""
         cells = [cell for cell in self.cells[:SAMPLE, column].tolist() if cell]
