@@ -1,9 +1,10 @@
 import json
+import re
 
 import jsonschema
 import pandas as pd
 import pytest
-from helpers import REFERENCE, ROOT, run, scenario, write
+from helpers import BASE, ROOT, run, scenario, write
 from ruamel.yaml import YAML
 
 import mtrisim
@@ -139,9 +140,35 @@ def validator(cli):
     return jsonschema.Draft7Validator(schema)
 
 
-def test_every_bundled_scenario_passes_the_schema(validator):
-    for path in [*(ROOT / "scenarios").glob("*.yaml"), *REFERENCE.rglob("*.yaml")]:
-        validator.validate(json.loads(json.dumps(YAML(typ="safe").load(path))))
+def test_every_bundled_scenario_and_every_example_of_the_manual_passes_the_schema(validator):
+    pages = "".join(page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    examples = re.findall(r"^```yaml\n(.*?)^```$", pages, re.MULTILINE | re.DOTALL)
+    files = [*ROOT.glob("scenarios/*.yaml"), *ROOT.glob("tests/reference/**/*.yaml")]
+    assert examples and files
+    for text in [*examples, *files]:
+        validator.validate(json.loads(json.dumps(YAML(typ="safe").load(text))))
+
+
+@pytest.mark.filterwarnings("ignore::mtrisim.MtrisimWarning")
+@pytest.mark.parametrize(
+    ("top", "source", "task"),
+    [
+        ({"params": None, "sweep": None, "precision": None, "network": None}, {"link": None}, {}),
+        ({"params": {"λ": {"loss": 0.1}, "P": ["maf"]}, "policies": "P"}, {"link": "λ"}, {}),
+        ({}, {"name": ["a", "b"], "link": {"loss": [0.1, "1 / 3"]}}, {"weight": [4, 1]}),
+        ({}, {"link": {"choice": [{"loss": 0.1}, {"delay": {"1": 0.5, "2": 0.5}}]}}, {}),
+        ({}, {}, {"arrival": 0.5, "queue": {"choice": ["fifo", "latest"]}, "name": 7}),
+        ({"policies": [{"policy": "mgf", "horizon": None, "fill": False}]}, {}, {"buffer": "1"}),
+        ({"cases": {"a": None, "b": {"params": {"x": 1}, "sources[0].count": 3}}}, {}, {}),
+        ({"params": {"channels": 2, "name": 1}, "cases": {"a": {"channels": 3}}}, {}, {}),
+        ({"feedback": "none", "channels": {"up": "1 + 1"}, "slots": 1e2}, {}, {"error": [1, "e"]}),
+        ({"sweep": {"seed": {"from": 1, "to": "2 * 2", "points": 2}}, "name": None}, {}, {}),
+    ],
+)
+def test_the_schema_accepts_what_the_loader_does(validator, top, source, task):
+    keys = BASE | {"sources": [{"count": 2, "tasks": [{"error": "age"} | task]} | source]} | top
+    assert mtrisim.Scenario(keys).points
+    validator.validate(keys)
 
 
 @pytest.mark.parametrize(

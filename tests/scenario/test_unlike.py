@@ -170,3 +170,47 @@ def test_a_word_of_the_table_goes_before_a_parameter():
     assert (
         system(params={"a": 2, "i": 4}, sources=[{"tasks": [{"error": curve}]}]).errors[0, 0] == 10
     )
+
+
+W = [4, 4, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("group", "weights"),
+    [
+        ({"count": 4, "weight": W, "tasks": [TASK]}, W),
+        ({"count": 4, "tasks": [TASK | {"weight": "w"}]}, W),
+        ({"task_copies": 4, "tasks": [TASK | {"weight": W}]}, W),
+        ({"count": 2, "task_copies": 4, "tasks": [TASK | {"weight": W}]}, W + W),
+        ({"count": 2, "task_copies": 3, "tasks": [TASK | {"weight": [5, "i"]}]}, [5] * 3 + [2] * 3),
+        ({"task_copies": 2, "tasks": [TASK, TASK | {"weight": [2, 3]}]}, [1, 2, 1, 3]),
+        ({"count": 2, "task_copies": [1, 2], "weight": [7, 8], "tasks": [TASK]}, [7, 8, 8]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*nothing uses it")
+def test_a_list_has_a_value_for_each_copy(group, weights):
+    assert system(params={"w": W}, sources=[group]).errors[:, 0].tolist() == weights
+
+
+def test_any_key_of_one_value_takes_a_list():
+    files = [write("a.csv", "1\n2\n"), write("b.csv", "5\n6\n")]
+    group = {"count": 2, "name": ["gate", "yard"], "link": {"loss": [0.1, 0.4]}}
+    built = system(sources=[group | {"tasks": [{"error": {"file": files}, "initial_age": [3, 2]}]}])
+    assert list(built.task_names) == ["gate/task", "yard/task"]
+    assert built.delivery == pytest.approx([0.9, 0.6])
+    assert (built.errors[:, 0].tolist(), built.initial_ages.tolist()) == ([1, 5], [3, 2])
+
+
+@pytest.mark.parametrize(
+    ("group", "weight", "message"),
+    [
+        ({"count": 3}, W, r"tasks\[0\].weight: \[4, 4, 1, 1\] has 4 .* each of the 3 source"),
+        ({"count": 4, "task_copies": 4}, W, "by the 4 sources or by the 4 task_copies"),
+        ({"task_copies": 2}, [1, -1], r"tasks\[0\].weight: must be at least 0, not -1"),
+        ({"count": 2}, [[1, 2], [3, 4]], r"must be a number, not \[1, 2\]"),
+        ({"count": 2, "name": ["a", "a"]}, 1, "name: must be 2 different name"),
+    ],
+)
+def test_a_list_that_does_not_fit_is_refused(group, weight, message):
+    with pytest.raises(mtrisim.InputError, match=message):
+        system(sources=[group | {"tasks": [TASK | {"weight": weight}]}])

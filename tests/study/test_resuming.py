@@ -73,6 +73,18 @@ def test_only_what_is_missing_runs():
     assert run(study(p=[0.4], replications=1), "out").runs.equals(resumed.runs)
 
 
+def test_a_second_case_joins_the_first(cli):
+    cases = "extends: s.yaml\nreplications: 1\ncases: {a: {channels: %d}, b: {policies: [maf]}}"
+    write("c.yaml", cases % 2)
+    for label in "ab":
+        cli("run", "c.yaml", "--set", f"case={label}", "--out", "out", "--trace", "none")
+    assert "6 run(s) are already there; 0 to go" in cli("run", "c.yaml", "--out", "out").err
+    assert timeless(mtrisim.load("out")).equals(timeless(run("c.yaml", trace="none")))
+    write("c.yaml", cases % 3)
+    refusal = cli("run", "c.yaml", "--set", "case=b", "--out", "out", status=2).err
+    assert "2 there, 3 now (at case=a" in refusal
+
+
 def test_a_trace_that_is_asked_for_later_is_added():
     run("s.yaml", "out", trace="none")
     assert_equals_an_uninterrupted_study(run("s.yaml", "out", trace="full"))

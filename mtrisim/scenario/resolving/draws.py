@@ -1,4 +1,4 @@
-"""Numbers of a source or a task that are drawn: `{uniform: [a, b]}` and `{choice: [...]}`."""
+"""Values that differ between copies: `{uniform: [a, b]}`, `{choice: [...]}` and a plain list."""
 
 import functools
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mtrisim.errors import InputError
+from mtrisim.scenario.schema.keys import LIST_KEYS
 from mtrisim.scenario.schema.values import Scope, shown
 from mtrisim.scenario.text.places import Fault, Keys, locate
 from mtrisim.streams import stream
@@ -16,19 +17,24 @@ WHOLE_KEYS = {
     "delay", "first", "step", "window", "epochs", "seed", "label", "buffer", "queue_size",
 }  # fmt: skip
 """The keys whose `uniform` is over the whole numbers from one end to the other."""
+LISTED = "listed"
+"""The kind of a list that has a value for each copy."""
 
 Pick = Callable[[Keys, str, list[Any]], Any]
 
 
 def replaced(value: Any, keys: Keys, pick: Pick) -> Any:
-    """A copy of `value` with what `pick(keys, kind, options)` gives in place of each draw.
+    """A copy of `value` with what `pick(keys, kind, options)` gives in place of each draw or list.
 
     A link's `loss: {uniform: ...}` has a stream of its own, and the options of a user's model are
     the user's own business.
     """
     if isinstance(value, list):
-        return [replaced(item, (*keys, number), pick) for number, item in enumerate(value)]
-    if not isinstance(value, dict) or "model" in value or keys[-1] == "where":
+        if not value or keys[-1] in LIST_KEYS or isinstance(keys[-1], int):
+            return [replaced(item, (*keys, number), pick) for number, item in enumerate(value)]
+        item = pick(keys, LISTED, value)
+        return item if isinstance(item, list) else replaced(item, keys, pick)
+    if not isinstance(value, dict) or value.keys() & {"model", "recording"} or keys[-1] == "where":
         return value
     for kind in ("uniform", "choice"):
         if value.keys() == {kind} and (keys[-1], kind) != ("loss", "uniform"):
@@ -42,7 +48,7 @@ def replaced(value: Any, keys: Keys, pick: Pick) -> Any:
 
 
 def most_options(value: Any, keys: Keys) -> int:
-    """The most options of any draw in `value`; 0 if nothing is drawn."""
+    """The most options of any draw or list in `value`; 0 if there is none."""
     sizes = [0]
 
     def count(keys: Keys, kind: str, options: list[Any]) -> Any:

@@ -67,7 +67,11 @@ class Grid:
         return tuple(points)
 
     def point(self, swept: Params) -> Point:
-        """The point with these swept values, which need not be on the grid."""
+        """The point with these swept values, which need not be on the grid or in a chosen case."""
+        if self._data.all_cases and swept.get("case") not in self._cases:
+            whole = edits.with_key(self._data, "cases", self._data.all_cases, self._origin)
+            whole.all_cases = None
+            return Grid(whole, self._origin, self._shared.cache).point(swept)
         return self._resolved(swept)[0]
 
     def _labels(self) -> list[Any]:

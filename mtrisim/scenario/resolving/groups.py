@@ -1,6 +1,5 @@
-"""An entry of `sources`, whose sources may differ by their number `i`, a table's row or a draw."""
+"""An entry of `sources`, whose sources may differ by a list, `i`, a table's row or a draw."""
 
-import functools
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
@@ -11,7 +10,7 @@ from mtrisim.scenario.resolving.rows import Rows
 from mtrisim.scenario.schema.keys import GroupSection, SourceSection, TaskSection
 from mtrisim.scenario.schema.links import LinkSection
 from mtrisim.scenario.schema.section import Section
-from mtrisim.scenario.schema.values import Scope
+from mtrisim.scenario.schema.values import Scope, as_name, shown
 from mtrisim.scenario.text.places import Fault, Keys, words_in
 
 S = TypeVar("S", bound=Section)
@@ -31,7 +30,11 @@ class Group:
         if not isinstance(entry, dict):
             SourceSection.read(entry, scope, *keys)
         head = {key: entry[key] for key in own if key in entry}
-        pick = functools.partial(drawn.pick, "", scope)
+        names = head.pop("name") if isinstance(head.get("name"), list) else None
+
+        def pick(at: Keys, kind: str, options: list[Any]) -> Any:
+            return options if kind == draws.LISTED else drawn.pick("", scope, at, kind, options)
+
         section = GroupSection.read(draws.replaced(head, keys, pick), scope, *keys)
         self.name, self._rows, count = section.name, None, section.count
         if section.table is not None:
@@ -47,6 +50,13 @@ class Group:
                 scope.remark("it has no effect without a `table`", *keys, key)
         self.names = self._rows.names if self._rows else []
         self.names = self.names or _numbered(self.name, count, before)
+        if names is not None:
+            try:
+                self.names = list(map(as_name, names))
+                if not len(names) == len(set(self.names)) == count:
+                    raise InputError(f"must be {count} different name(s), not {shown(names)}")
+            except InputError as error:
+                raise Fault.below(error, *keys, "name") from None
         self._read_columns = {"name", *map(str, section.where or ())}
 
     @property
@@ -72,7 +82,7 @@ class Group:
             yield kind.read(entry, scope, *keys), range(len(self.names))
             return
         hidden = columns.keys() - scope.used
-        for member, name in enumerate(self.names):
+        for member in range(len(self.names)):
             values = {word: cells[member] for word, cells in columns.items()}
             own = scope.beside(values | {"i": member + 1} if is_numbered else values)
             filled = own.filled(entry)
@@ -80,7 +90,7 @@ class Group:
                 for option in range(options * (member == 0)):
                     kind.read(draws.replaced(filled, keys, draws.nth(option)), own, *keys)
                 section = kind.read(
-                    self._with_draws(filled, name, own, keys) if options else filled, own, *keys
+                    self._with_draws(filled, member, own, keys) if options else filled, own, *keys
                 )
             except Fault as fault:
                 raise self.blamed(fault, member, entry) from None
@@ -115,9 +125,19 @@ class Group:
         if self._rows and not hinted and (unread := self._rows.unread(self._read_columns)):
             self._scope.remark(f"nothing uses any of its columns {unread}", *self.keys, "table")
 
-    def _with_draws(self, entry: Any, name: str, scope: Scope, keys: Keys) -> Any:
-        """Each copy of a task draws for itself."""
-        pick = functools.partial(self._drawn.pick, name, scope)
+    def _with_draws(self, entry: Any, member: int, scope: Scope, keys: Keys) -> Any:
+        """Each copy of a task draws for itself. A list goes by the sources, or by those copies."""
+        count, copies = len(self.names), 1
+
+        def pick(at: Keys, kind: str, options: list[Any]) -> Any:
+            if kind != draws.LISTED:
+                return self._drawn.pick(self.names[member], scope, at, kind, options)
+            if copies <= 1:
+                return _listed(options, at, count, member, 1, 0)
+            copy, task = divmod(int(at[len(keys) + 1]), self.written_tasks)
+            at = (*keys, "tasks", task, *at[len(keys) + 2 :])
+            return _listed(options, at, count, member, copies, copy)
+
         if not isinstance(tasks := entry.get("tasks"), list):
             return draws.replaced(entry, keys, pick)
         entry = draws.replaced(entry | {"tasks": None}, keys, pick)
@@ -129,6 +149,26 @@ class Group:
             raise Fault.below(error, *keys, "task_copies") from None
         tasks = draws.replaced(tasks * max(copies, 1), (*keys, "tasks"), pick)
         return entry | {"tasks": tasks, "task_copies": min(copies, 1)}
+
+
+def _listed(values: list[Any], keys: Keys, count: int, member: int, copies: int, copy: int) -> Any:
+    """The value of this member, or of this copy of a task: whichever the length fits."""
+    if len(values) == count == copies > 1:
+        raise Fault(
+            f"{shown(values)} may go by the {count} sources or by the {copies} task_copies. "
+            "Write the tasks out in place of task_copies.",
+            *keys,
+        )
+    if len(values) == count:
+        return values[member]
+    if len(values) == copies > 1:
+        return values[copy]
+    wanted = f"{count} source(s)" + f" or of the {copies} task_copies" * (copies > 1)
+    raise Fault(
+        f"{shown(values)} has {len(values)} value(s), and a list needs one for each of the "
+        f"{wanted}. For a draw, write {{uniform: [lowest, highest]}} or {{choice: [...]}}.",
+        *keys,
+    )
 
 
 def _numbered(name: str | None, count: int, before: int) -> list[str]:

@@ -28,6 +28,11 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.FloorDiv: np.floor_divide, ast.Mod: np.mod, ast.Pow: np.power,
     ast.USub: np.negative, ast.UAdd: np.positive,
 }  # fmt: skip
+_TESTS: dict[type[ast.AST], Callable[..., Any]] = {
+    ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
+    ast.Eq: np.equal, ast.NotEq: np.not_equal,
+    ast.And: np.logical_and, ast.Or: np.logical_or, ast.Not: np.logical_not,
+}  # fmt: skip
 
 Values = Mapping[str, float | Floats]
 Formula = Callable[[Values], Any]
@@ -83,15 +88,33 @@ def _formula(node: ast.expr, text: str) -> Formula:
             return _applied(_OPERATORS[type(op)], [_formula(operand, text)])
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return _applied(_OPERATORS[type(op)], [_formula(left, text), _formula(right, text)])
-        case ast.Call(ast.Name(name), arguments, []):
+        case ast.UnaryOp(ast.Not() as op, operand):
+            return _test(op, [_formula(operand, text)])
+        case ast.BoolOp(op, operands):
+            return _test(op, [_formula(each, text) for each in operands])
+        case ast.Compare(left, ops, others) if all(type(op) in _TESTS for op in ops):
+            sides = [_formula(each, text) for each in (left, *others)]
+            tests = [_test(op, sides[place : place + 2]) for place, op in enumerate(ops)]
+            return _test(ast.And(), tests) if len(tests) > 1 else tests[0]
+        case ast.IfExp(test, yes, no) | ast.Call(ast.Name("where"), [test, yes, no], []):
+            parts = [_formula(each, text) for each in (test, yes, no)]
+            return lambda values: np.where(*(part(values) for part in parts))
+        case ast.Call(ast.Name(name), arguments, []) if name != "where":
             parts = [_formula(each, text) for each in arguments]
             return _applied(_function(name, len(parts), text), parts)
         case ast.Tuple():
             raise InputError(f"{brief(text)} has a comma; the decimal mark is a point")
     raise InputError(
         f"{brief(text)} is not plain arithmetic: it may hold numbers, parameters, "
-        f"+ - * / // % ** and the functions {', '.join(FUNCTIONS)}"
+        "+ - * / // % **, comparisons with and, or and not, `A if TEST else B`, "
+        f"where(TEST, A, B) and the functions {', '.join(FUNCTIONS)}"
     )
+
+
+def _test(op: ast.AST, parts: list[Formula]) -> Formula:
+    """1 or 0 as a float, since numpy's truth values do not add up."""
+    holds = _applied(_TESTS[type(op)], parts)
+    return lambda values: np.float64(holds(values))
 
 
 def _variable(name: str, text: str, values: Values) -> Any:

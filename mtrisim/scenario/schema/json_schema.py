@@ -21,10 +21,12 @@ from mtrisim.scenario.schema.values import Check, Probability
 
 Json = dict[str, Any]
 TEXT: Json = {"type": "string"}
-WORD: Json = {"type": "string", "pattern": "^[A-Za-z_][A-Za-z0-9_]*$"}
+WORD: Json = {"type": "string", "pattern": r"^[A-Za-z_\u00aa-\uffff][\w\u00aa-\uffff]*$"}
 """The name of a parameter, which may stand for any value."""
 NAME: Json = {"type": ["string", "number"]}
 MAPPING: Json = {"type": "object"}
+NOTHING: Json = {"type": "null"}
+DRAW: Json = {"$ref": "#/definitions/draw"}
 
 
 def json_schema() -> Json:
@@ -36,8 +38,10 @@ def json_schema() -> Json:
     axis = _any({"type": "array", "minItems": 1}, writer.of(Span))
     case = {"type": ["object", "null"], "properties": dict(top["properties"])}
     top["properties"] |= {
-        "params": MAPPING | {"description": "Names for numbers, words or whole values"},
-        "sweep": _each(axis) | {"description": "The values of parameters; the grid of all is run"},
+        "params": _any(MAPPING, NOTHING)
+        | {"description": "Names for numbers, words or whole values"},
+        "sweep": _any(_each(axis), NOTHING)
+        | {"description": "The values of parameters; the grid of all is run"},
         "cases": _each(case) | {"description": "For each label, parameters and keys to override"},
         "extends": TEXT | {"description": "The file that this one starts from"},
         "$schema": TEXT | {"description": "Where an editor finds this schema"},
@@ -84,6 +88,11 @@ class _Writer:
         properties, required = {}, []
         for name, field in (pair for section in sections for pair in section.model_fields.items()):
             entry = self.of(Annotated[field.annotation, None, *field.metadata])
+            if not issubclass(sections[0], keys.PointSection | keys.NetworkSection | Span):
+                # Within a group, a value may differ from copy to copy.
+                entry = _any(
+                    entry, DRAW, *[_list(_any(entry, DRAW))] * (name not in keys.LIST_KEYS)
+                )
             entry = _any(entry) if "$ref" in entry else dict(entry)
             if field.description:
                 entry["description"] = field.description
@@ -121,18 +130,17 @@ class _Writer:
                 self.definitions[name] = _any(self.keys(kind, *beside), WORD)
             return {"$ref": f"#/definitions/{name}"}
         plain = {
-            type(None): {"type": "null"},
+            type(None): NOTHING,
             bool: _any({"type": "boolean"}, WORD),
             Path: TEXT,
-            dict: MAPPING,
+            dict: _any(MAPPING, WORD),
         }
         return plain.get(origin or kind, {} if kind is Any else NAME)
 
     def _checked(self, check: Check, kind: Any) -> Json:
-        draw = {"$ref": "#/definitions/draw"}
-        number = _any({"type": "number"}, TEXT, draw)
+        number = _any({"type": "number"}, TEXT, DRAW)
         if check.numbers:
-            return _any(check.numbers, TEXT, draw)
+            return _any(check.numbers, TEXT)
         # The readers that take several forms of value.
         forms: dict[Any, Any] = {
             curves.read_error: lambda: [number, _list(number), self.of(curves.CurveFile)],
@@ -141,25 +149,18 @@ class _Writer:
                 *map(self.of, links.KINDS),
                 _plug_in("model"),
             ],
-            links.read_delay: lambda: [number, _each(number)],
+            links.read_delay: lambda: [number, _each(_any(number, _list(number)))],
             signals.read_signal: lambda: [
                 *map(self.of, signals.KINDS.values()),
                 _plug_in("recording"),
                 TEXT,
-                draw,
             ],
             choices.read_policy: lambda: [{"enum": list(BUILT_IN)}, TEXT, self._policy()],
             choices.read_process: lambda: [TEXT, _plug_in("process")],
             choices.read_metric: lambda: [TEXT, _plug_in("metric")],
             keys.read_pools: lambda: [{"type": "integer", "minimum": 1}, TEXT, _each(number)],
         }
-        return (
-            _any(*forms[check.read]())
-            if check.read in forms
-            else _any(NAME, draw)
-            if kind is Path
-            else NAME
-        )
+        return _any(*forms[check.read]()) if check.read in forms else NAME
 
     def _policy(self) -> Json:
         """A policy with options, which are checked for the built-in ones."""

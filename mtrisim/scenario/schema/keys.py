@@ -34,6 +34,15 @@ DEFAULT_POOL = "channels"
 DEFAULT_POLICIES = ["mgf", "maf", "random"]
 STUDY_KEYS = ("params", "sweep", "cases", "extends", "$schema")
 """The keys that are worked in before a point is read."""
+LIST_KEYS = ("tasks", "features", "route", "error", "uniform", "choice")
+"""In a group of sources, a list under any other key has a value for each copy."""
+
+_SHARE = (
+    "It is a number of channels, not a share or a rate. For a share of N sources, write "
+    "round(SHARE * N); for a feature that takes several slots, give its task `send_slots`."
+)
+_RATE = "For a feature that takes several slots to compute, give its task `compute_slots`."
+_WIDTH = "Count in smaller channels: multiply the pools and all widths by one factor."
 
 Busy = Annotated[int, whole(1, limits.BUSY_SLOTS)]
 
@@ -43,7 +52,7 @@ class FeatureSection(Section):
 
     name: Name = key("Its name in the results")
     error: Annotated[Curve, Check(read_error)] = key("The error against the age, while it is held")
-    channels: Annotated[int | None, whole(1, limits.UNITS)] = key("Its width", None)
+    channels: Annotated[int | None, whole(1, limits.UNITS, _WIDTH)] = key("Its width", None)
     compute_slots: Annotated[int | None, whole(1, limits.BUSY_SLOTS)] = key(
         "How long it holds a generator", None
     )
@@ -61,7 +70,7 @@ class TaskSection(Section):
     signal: Annotated[Signal | None, Check(read_signal)] = key("A recording to replay", None)
     name: Name | None = key("Numbered if it repeats", None)
     weight: Weight = key("Multiplies the error", 1.0)
-    channels: Annotated[int, whole(1, limits.UNITS)] = key("The width of a feature", 1)
+    channels: Annotated[int, whole(1, limits.UNITS, _WIDTH)] = key("The width of a feature", 1)
     initial_age: Annotated[int, whole(1, limits.SLOTS)] = key("The age in slot 0", 1)
     compute_slots: Busy = key("How long a feature holds a generator", 1)
     send_slots: Busy = key("How long a feature holds its channels", 1)
@@ -98,7 +107,7 @@ class SourceSection(Section):
     """A source, or a group of them."""
 
     tasks: Annotated[list[TaskSection], Field(min_length=1)] = key("The tasks of each source")
-    generators: Annotated[int, whole(0, limits.UNITS)] = key(
+    generators: Annotated[int, whole(0, limits.UNITS, _RATE)] = key(
         "Features that it can compute at once", 1
     )
     weight: Weight = key("Multiplies its tasks' weights", 1.0)
@@ -129,7 +138,7 @@ class NetworkSection(Section):
 def read_pools(scope: Scope, value: Any) -> dict[str, int]:
     """A number of channels, or a mapping from the names of pools to theirs."""
     if not isinstance(value, dict):
-        return {DEFAULT_POOL: scope.whole(value, 1, limits.UNITS)}
+        return {DEFAULT_POOL: scope.whole(value, 1, limits.UNITS, _SHARE)}
     if not value:
         raise InputError("must be a number or name a pool at least, not {}")
     pools = {}
@@ -137,7 +146,7 @@ def read_pools(scope: Scope, value: Any) -> dict[str, int]:
         try:
             if as_name(name) in pools:
                 raise InputError(f"the pool {as_name(name)!r} stands twice")
-            pools[as_name(name)] = scope.whole(size, 1, limits.UNITS)
+            pools[as_name(name)] = scope.whole(size, 1, limits.UNITS, _SHARE)
         except InputError as error:
             raise Fault.below(error, name) from None
     return pools
@@ -185,9 +194,9 @@ class PointSection(Section):
     replications: Annotated[int, whole(1, limits.RUNS)] = key(
         "Runs of each policy at each point", 1
     )
-    precision: Annotated[float | None, Check(_precision, real(1e-9, 1).numbers)] = key(
-        "Add replications until each 95% interval is within this share of its mean", None
-    )
+    precision: Annotated[
+        float | None, Check(_precision, {"anyOf": [real(1e-9, 1).numbers, {"type": "null"}]})
+    ] = key("Add replications until each 95% interval is within this share of its mean", None)
     max_replications: Annotated[int, whole(2, limits.RUNS)] = key(
         "Where precision stops adding", 1000
     )

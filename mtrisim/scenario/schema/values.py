@@ -111,11 +111,17 @@ class Scope:
         """A number from `low` to `high`."""
         return float(_within(value, self.number(value), low, high))
 
-    def whole(self, value: Any, low: int, high: int) -> int:
-        """A whole number from `low` to `high`. Arithmetic may miss it by a rounding error."""
+    def whole(self, value: Any, low: int, high: int, advice: str = "") -> int:
+        """A whole number from `low` to `high`. Arithmetic may miss it by a rounding error.
+
+        `advice` is for whoever wrote a fraction.
+        """
         number = self.number(value)
         if abs(number - round(number)) > (1e-9 if isinstance(value, str) else 0):
-            raise InputError(f"must be a whole number, not {_with_value(value, number)}")
+            if isinstance(value, str) and names_in(value) - {value}:
+                advice = f"To round it, write round({value}), or use floor or ceil."
+            problem = f"must be a whole number, not {_with_value(value, number)}"
+            raise InputError(f"{problem}. {advice}" if advice else problem)
         return int(_within(value, round(number), low, high))
 
     def remark(self, text: str, *keys: str | int) -> None:
@@ -196,10 +202,10 @@ class Check:
         )
 
 
-def whole(low: int, high: int) -> Check:
+def whole(low: int, high: int, advice: str = "") -> Check:
     """The check of a whole number in a range."""
     numbers = {"type": "integer", "minimum": low, "maximum": high}
-    return Check(lambda scope, value: scope.whole(value, low, high), numbers)
+    return Check(lambda scope, value: scope.whole(value, low, high, advice), numbers)
 
 
 def real(low: float = -math.inf, high: float = math.inf) -> Check:

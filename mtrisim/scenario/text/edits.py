@@ -39,12 +39,15 @@ def with_value(data: PlacedDict, name: str, value: Any, place: str, origin: str)
         labels = [
             str(getattr(v, "written", v)) for v in (value if isinstance(value, list) else [value])
         ]
+        cases = (data.all_cases or PlacedDict()).merged(cases)
         known = {str(label): label for label in cases}
         for label in (label for label in labels if label not in known):
             raise InputError(f"{place}: {origin} has no case {label!r}. {suggest(label, known)}")
-        return with_key(
+        data = with_key(
             data, "cases", cases.without(cases.keys() - {known[each] for each in labels}), place
         )
+        data.all_cases = cases
+        return data
     is_axis = isinstance(value, list) or (isinstance(value, dict) and "from" in value)
     is_parameter = name in params or name in sweep
     keys = [key for key in PointSection.vocabulary() if key != "extends"]
@@ -64,20 +67,21 @@ def with_value(data: PlacedDict, name: str, value: Any, place: str, origin: str)
 def with_policies(data: PlacedDict, policies: Iterable[Any], place: str) -> PlacedDict:
     """With just these policies, also in each case that has its own."""
     wanted = [policies] if isinstance(policies, str) else list(policies)
-    cases = data.part("cases").merged(PlacedDict())
+    cases = (data.all_cases or PlacedDict()).merged(chosen_cases := data.part("cases"))
     owners = {
         k: case for k, case in cases.items() if isinstance(case, PlacedDict) and "policies" in case
     }
     lists = [
         data.get("policies", DEFAULT_POLICIES),
-        *(case["policies"] for case in owners.values()),
+        *(case["policies"] for label, case in owners.items() if label in chosen_cases),
     ]
     anywhere = {label: entry for own in reversed(lists) for label, entry in _labelled(own).items()}
     data = with_key(data, "policies", _chosen(wanted, anywhere, place), place)
     for label, case in owners.items():
         chosen = _chosen(wanted, anywhere | _labelled(case["policies"]), place)
         cases[label] = with_key(case, "policies", chosen, place)
-        data["cases"], data.spare = cases, data.spare | cases[label].spare
+        data["cases"] = cases.without(cases.keys() - chosen_cases.keys())
+        data.all_cases, data.spare = cases, data.spare | cases[label].spare
     return data
 
 

@@ -75,5 +75,6 @@ def _from_script(path: Path) -> Any:
     if not isinstance(scenario, Mapping):
         raise InputError(f"{path}: the script must set `scenario` to a dict or a Scenario")
     data = placed(scenario, str(path), path.absolute().parent)
-    data.spare = getattr(scenario, "_data", data).spare
+    whole = getattr(scenario, "_data", data)
+    data.spare, data.all_cases = whole.spare, whole.all_cases
     return Lines(path.read_bytes(), str(path)).mark(data, "scenario")

@@ -18,12 +18,14 @@ class PlacedDict(dict[Any, Any]):
 
     `spare` has the parameters that were meant for values which have since been replaced.
     `by_hand` has the keys and parameters that were set on top of a finished scenario.
+    `all_cases` has the `cases` from before some were chosen.
     """
 
     def __init__(self) -> None:
         super().__init__()
         self.places: dict[Any, str] = {}
         self.spare = self.by_hand = frozenset[str]()
+        self.all_cases: PlacedDict | None = None
 
     def put(self, key: Any, value: Any, place: str) -> None:
         """Set a key and its place."""
@@ -47,6 +49,7 @@ class PlacedDict(dict[Any, Any]):
         result.update(self | other)
         result.places, result.spare = self.places | other.places, self.spare | other.spare
         result.by_hand = self.by_hand | other.by_hand
+        result.all_cases = other.all_cases if "cases" in other else self.all_cases
         return result
 
 
