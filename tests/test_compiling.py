@@ -1,33 +1,65 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
+import pytest
 from helpers import write
 
+from mtrisim import kernel_cache
+
 OUTER = """
-    from kernels.inner import inner
+    from kernels import inner as module
+    from kernels.constants import SCALE
     from mtrisim.compiling import kernel
 
     @kernel
     def outer():
-        return inner()
+        return SCALE * module.inner()
 """
 
 
-def called(value, preamble=""):
+def called(value=1, scale=1, preamble="", **settings):
+    """What the kernel returns, and whether it came from the cache."""
     inner = f"from mtrisim.compiling import kernel\n@kernel\ndef inner():\n    return {value}\n"
     write("kernels/inner.py", inner)
+    write("kernels/constants.py", f"SCALE = {scale}")
+    write("kernels/outer.py", OUTER)
     script = (
         f"{preamble}\nfrom kernels.outer import outer\nprint(outer(), len(outer.stats.cache_hits))"
     )
-    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
-    return subprocess.check_output([sys.executable, "-c", script], text=True, env=settings).split()
+    own = {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(Path("cache").absolute())}
+    printed = subprocess.check_output(
+        [sys.executable, "-c", script], text=True, env=os.environ | own | settings
+    )
+    return tuple(map(int, printed.split()))
 
 
-def test_no_old_kernel_runs_after_a_change_elsewhere_or_a_failed_write():
-    write("kernels/outer.py", OUTER)
-    assert called(1) == ["1", "0"]
-    full_disk = "from numba.core.caching import IndexDataCacheFile as F; F._save_data = None"
-    assert called(2, full_disk) == ["2", "0"]
-    assert called(2) == ["2", "0"]
-    assert called(2) == ["2", "1"]
+def test_a_constant_of_another_file_is_in_the_key_and_nothing_is_written_to_the_package():
+    assert [called(), called(), called(scale=7)] == [(1, 0), (1, 1), (7, 0)]
+    assert {path.suffix for path in Path("kernels").rglob("*")} == {".py"}
+
+
+@pytest.mark.slow
+def test_no_old_kernel_runs_after_a_change_elsewhere_a_failed_write_or_a_torn_file():
+    assert called(1) == (1, 0)
+    assert called(2, preamble="import os; os.replace = None") == (2, 0)
+    assert [called(2), called(2)] == [(2, 0), (2, 1)]
+    for path in Path("cache/mtrisim-kernels").iterdir():
+        path.write_bytes(path.read_bytes()[:-9] + bytes(9))
+    assert [called(2), called(2)] == [(2, 0), (2, 1)]
+
+
+@pytest.mark.slow
+def test_kernels_go_to_the_home_folder_and_run_without_one():
+    unset = {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": ""}
+    assert [called(HOME=str(Path.cwd()), **unset) for _ in range(2)] == [(1, 0), (1, 1)]
+    assert [called(HOME=os.devnull, **unset) for _ in range(2)] == [(1, 0), (1, 0)]
+
+
+def test_the_cache_keeps_the_kernels_last_used(monkeypatch):
+    monkeypatch.setattr(kernel_cache, "MOST_BYTES", 25)
+    for used in (3, 1, 4, 2):
+        os.utime(write(f"cache/{used}", "x" * 10), (used, used))
+    kernel_cache._prune(Path("cache"))
+    assert sorted(os.listdir("cache")) == ["3", "4"]

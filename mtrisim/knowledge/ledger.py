@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtrisim.arrays import Floats, Ints
-from mtrisim.compiling import index, kernel
+from mtrisim.compiling import index, inlined, kernel
 from mtrisim.model import System
 
 RESOURCE, OFFSET, AMOUNT = range(3)
@@ -85,7 +85,7 @@ def bracket(tasks: int) -> tuple[Floats, Floats]:
     return best, best[seats:]
 
 
-@kernel(inline=True)
+@inlined
 def walk(
     best: Floats, order: Ints, starts: Ints, uses: Ints, left: Ints, first_pool: int, taken: Ints
 ) -> int:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from mtrisim.arrays import Floats, Ints
-from mtrisim.compiling import kernel
+from mtrisim.compiling import inlined, kernel
 from mtrisim.errors import MtrisimError, brief
 from mtrisim.model import Link, System
 
@@ -66,7 +66,7 @@ def _filter(link: Link) -> tuple[float, ...]:
     )
 
 
-@kernel(inline=True)
+@inlined
 def _bad_in(filters: Floats, link: int, slot: int) -> float:
     # A two-state chain is reversible, so the same law looks back and ahead.
     fading = math.pow(filters[link, MEMORY], abs(slot - filters[link, SEEN]))
@@ -74,7 +74,7 @@ def _bad_in(filters: Floats, link: int, slot: int) -> float:
     return min(max(share + (filters[link, BELIEF] - share) * fading, 0.0), 1.0)
 
 
-@kernel(inline=True)
+@inlined
 def _survives(filters: Floats, link: int, bad: float) -> float:
     return 1 - (filters[link, GOOD] + bad * (filters[link, BAD] - filters[link, GOOD]))
 

@@ -49,7 +49,7 @@ class Ascent:
 
 
 def _evaluate(function: Any, prices: Floats) -> tuple[float, Floats]:
-    return function(prices)
+    return function(prices) if callable(function) else recursion.evaluate(function, prices)
 
 
 @overload(_evaluate, strict=False)  # type: ignore[untyped-decorator]
