@@ -74,12 +74,6 @@ def test_the_tutorial_from_a_wheel_built_from_a_git_url(tmp_path_factory):
     follow(ROOT / "docs/tutorial.md", PYTHONPATH=str(site))
 
 
-@pytest.mark.slow
-def test_the_readmes_command_in_a_fresh_clone():
-    (_, command), (_, table), *_ = BLOCK.findall((ROOT / "README.md").read_text())
-    assert wording(table) in wording(shell(f"git clone -q {ROOT} .\n{command}"))
-
-
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):

@@ -39,6 +39,7 @@ class Simulation:
     ) -> None:
         self.system, self.env = system, Clock()
         self._observer, self._policy = observer, policy
+        self._has_other_losses = False
         self._streams = functools.partial(stream, seed, replication)
         self._own_streams = functools.cache(self._streams)
         self._in_use = np.zeros_like(system.capacity)
@@ -91,6 +92,7 @@ class Simulation:
             raise InputError(f"the loss of link {link!r} must be from 0 to 1, not {loss}")
         number = _find(link, tuple(live.name for live in self._routes.links))
         model = loss if isinstance(loss, LossModel) else Independent(loss)
+        self._has_other_losses = True
         self._routes.links[number].set_loss(model, int(self.env.now))
 
     def _start(self, processes: Iterable[Process]) -> simpy.Event:

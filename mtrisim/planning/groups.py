@@ -8,6 +8,8 @@ import numpy as np
 from mtrisim.arrays import Floats, Ints
 from mtrisim.model import Independent, System, Uses
 
+OUTGROWN = 1e4
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -25,6 +27,33 @@ class Groups:
     lag: Ints
     delivery: Floats
     uses: Uses
+    turn: int
+    """The slots that the scarcest resource takes to serve every task once."""
+
+    @functools.cached_property
+    def usual(self) -> Floats:
+        """Each curve's rise from its first age, level from where it outgrows all usual errors.
+
+        Scales are taken from this, so that the far end of a steep curve has no say in them.
+        """
+        rises = self.cost - self.cost[:, :1]
+        reached = np.abs(rises).max(axis=0)
+        ceiling = OUTGROWN * reached[: max(self.turn, (reached > 0).argmax()) + 2].max()
+        return np.clip(rises, -ceiling, ceiling)
+
+    @functools.cached_property
+    def typical_rise(self) -> float:
+        """The median over all usual ages. A solver's tolerances are absolute, so this is its 1."""
+        rises = np.abs(np.diff(self.usual, axis=1))
+        return float(np.median(rises[rises > 0])) if rises.any() else 1.0
+
+    @functools.cached_property
+    def steps(self) -> Floats:
+        """Each curve's first rise of any size; for a level one, the least of the others'."""
+        rises = np.abs(np.diff(without_level_tail(self.usual), axis=1))
+        first = np.argmax(rises > 1e-4 * rises.mean(axis=1, keepdims=True), axis=1)
+        steps = rises[np.arange(len(rises)), first]
+        return np.where(steps > 0, steps, steps[steps > 0].min() if steps.any() else 1.0)
 
 
 def group_tasks(system: System, *, perfect_links: bool = False) -> Groups:
@@ -62,7 +91,10 @@ def group_tasks(system: System, *, perfect_links: bool = False) -> Groups:
                 for slots, chance in latency
             )
     delivery = np.ones(len(leader)) if perfect_links else system.delivery[leader]
-    return Groups(member, leader, without_level_tail(cost), lag, delivery, system.uses.of(leader))
+    uses = system.uses.of(leader)
+    loads = np.bincount(uses.resource, uses.amount * np.bincount(member)[uses.owners()])
+    turn = int((loads / np.maximum(system.capacity[: len(loads)], 1)).max())
+    return Groups(member, leader, without_level_tail(cost), lag, delivery, uses, turn)
 
 
 def without_level_tail(cost: Floats) -> Floats:

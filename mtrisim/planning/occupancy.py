@@ -51,12 +51,10 @@ def solve_occupancy(
         (capacity.size, 2 * state.size),
         (limit[:, None], sends[step, uses.owners()[use]], uses.amount[use, None].astype(float)),
     )
-    # HiGHS's tolerances are absolute, so a typical step in error is made 1.
-    rises = np.abs(np.diff(groups.cost))
-    scale = float(np.median(rises[rises > 0])) if rises.any() else 1.0
+    scale = groups.typical_rise
     discounts = discount ** np.arange(steps)
     charged = discounts[:, None] * (np.arange(steps)[:, None] < slots_left - groups.lag)
-    cost = (charged[:, :, None] * groups.cost / scale).ravel()
+    cost = (charged[:, :, None] * groups.usual / scale).ravel()
     start = np.r_[mass.ravel(), np.zeros(state.size - mass.size)]
     # The interior-point method is the faster here. Either may fail on a badly scaled program.
     for method in ("highs-ipm", "highs-ds"):
@@ -67,7 +65,8 @@ def solve_occupancy(
         raise PolicyError(f"could not solve its linear program: {found.message}")
     worth = -scale * found.ineqlin.marginals.reshape(capacity.shape)
     prices = np.maximum(worth, 0.0) / np.maximum(discounts, 1e-100)
-    return Relaxed(scale * found.fun, found.x[sends[0]], prices)
+    firsts = float(charged.sum(axis=0) * mass.sum(axis=1) @ groups.cost[:, 0])
+    return Relaxed(scale * found.fun + firsts, found.x[sends[0]], prices)
 
 
 def _matrix(

@@ -85,18 +85,12 @@ class Smoothed(PriceSearch):
     def __init__(self, dual: Dual, evaluations: int, *, constant: bool = False) -> None:
         super().__init__(dual, constant=constant)
         self.evaluations, self.tolerance, self._ascent = evaluations, TOLERANCE, Ascent()
-        cost = dual.groups.cost
         self._owners = dual.groups.uses.owners()
         self._sizes = self._sent = np.bincount(dual.groups.member).astype(float)
         # The more twins, the less rounding disturbs their gains, and the sharper those may be.
         self.softness: Floats | float = SOFTNESS / np.sqrt(self._sizes)
-        rises = np.abs(np.diff(cost, axis=1))
-        spans = np.ptp(cost, axis=1)
-        fallback = spans[spans > 0].min() if spans.any() else 1.0
-        first = np.argmax(rises > 1e-3 * np.median(rises, axis=1)[:, None], axis=1)
-        first_rise = rises[np.arange(len(cost)), first]
-        self._least_toll = LEAST_TOLL * np.where(spans > 0, first_rise, fallback)
-        self.widths = np.where(spans > 0, spans, fallback)
+        self._least_toll = LEAST_TOLL * dual.groups.steps
+        self.widths = np.maximum(np.ptp(dual.groups.usual, axis=1), dual.groups.steps)
         self._is_warm = False
 
     def improve(self) -> None:

@@ -12,7 +12,7 @@ from mtrisim.arrays import Floats
 from mtrisim.planning import moves
 from mtrisim.planning.dual import SHARP
 from mtrisim.planning.process_dual import Part, ProcessDual
-from mtrisim.planning.steady import Certificate
+from mtrisim.planning.steady import Certificate, warn_of_solver
 
 STAY = 0.25
 """The chance of staying put, which changes no mean and lets the values of periodic rules settle."""
@@ -26,7 +26,7 @@ def solve_steady(dual: ProcessDual, capacity: Floats) -> Certificate:
     rules = [_Rules(part) for part in dual.parts]
     best, prices, columns = None, np.zeros(resources), []
     # Capacity may be overdrawn at this price, which grows for as long as that happens.
-    dearest = scale = float(np.median(np.abs(np.diff(dual.groups.cost)[:, :3]).max(axis=1))) or 1.0
+    dearest = scale = dual.groups.typical_rise
     for _ in range(MOST_ROUNDS):
         means, relative = np.zeros(dual.count), []
         for each in rules:
@@ -51,6 +51,7 @@ def solve_steady(dual: ProcessDual, capacity: Floats) -> Certificate:
             sizes,
         )
         if not mixed.success:
+            warn_of_solver(mixed.message)
             break
         if mixed.x[len(owners) :].max() > 1e-7:
             dearest *= 2

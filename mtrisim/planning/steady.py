@@ -4,11 +4,13 @@ A source's generators serve its own tasks alone. At any prices of the pools they
 knapsack, which is solved exactly, and only the few pools are left to search over.
 """
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtrisim.arrays import Floats
+from mtrisim.errors import MtrisimWarning
 from mtrisim.model import System
 from mtrisim.planning.frontier import Frontier, frontier
 from mtrisim.planning.groups import Groups
@@ -37,6 +39,12 @@ class Certificate(NamedTuple):
     prices: Floats
     means: Floats
     relative: Any
+
+
+def warn_of_solver(message: str) -> None:
+    """Say that a search for steady prices had to end early."""
+    text = f"the search for steady prices ended early, so they may be poor: HiGHS says {message!r}"
+    warnings.warn(f"{text}. A bound stays valid, but may be loose.", MtrisimWarning, stacklevel=2)
 
 
 class Market:
@@ -111,6 +119,8 @@ class Market:
                 1e3 * np.array(heights) / scale,
                 bounds=[(0, 1)] * len(box) + [(None, None)],
             )
+            if not guess.success:
+                warn_of_solver(guess.message)
             if not guess.success or guess.x[-1] < 1e3 * TOLERANCE:
                 break
             tried.append(self.at(np.maximum(guess.x[:-1], 0) * box))

@@ -53,6 +53,8 @@ class LPUpdate(Policy):
         self.price, (places, twins) = prices[:, 0], among_twins(states)
         chance = ahead.ages.expect(sent / np.maximum(mass, 1e-12), member)
         share = np.clip(chance * twins - places, 0, 1).round(6)
-        standing = np.unique(benefit / view.system.widths, return_inverse=True)[1]
+        # At the program's prices, tasks that share a slot save the same but for rounding errors.
+        saved = (benefit / view.system.widths / (np.abs(benefit).max() or 1.0)).round(6)
+        standing = np.unique(np.c_[saved, view.error], axis=0, return_inverse=True)[1].ravel()
         scores = share + 1e-7 * standing / len(standing)
         return np.where((share > 0) | (benefit > 0), scores, -np.inf)

@@ -66,4 +66,8 @@ class Stepper:
         if not self.is_done:
             slots = self._point.system.slots
             raise InputError(f"there are no metrics yet, in slot {self.view.slot} of {slots}")
-        return dict(self._meter.totals()["metrics"] | self._own.columns())
+        metrics = dict(self._meter.totals()["metrics"] | self._own.columns())
+        if self.simulation._has_other_losses:
+            # The luck can be taken out only at the true chances of loss.
+            metrics["expected_error"] = metrics["discounted_error"]
+        return metrics
