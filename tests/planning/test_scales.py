@@ -35,7 +35,8 @@ def test_lp_update_on_a_steep_curve():
 def test_ages_that_no_run_reaches_change_neither_the_bound_nor_mgf(curve, loss):
     near, far = steep(curve, 25, loss), steep(curve, 120, loss)
     assert lower_bound(far) == pytest.approx(lower_bound(near), rel=3e-3)
-    assert error(far) == pytest.approx(error(near), rel=0.02)
+    means = [sum(error(each, "mgf", n) for n in range(20 if loss else 1)) for each in (near, far)]
+    assert means[1] == pytest.approx(means[0], rel=0.02)
 
 
 def test_the_steady_bound_in_small_units():
