@@ -45,6 +45,9 @@ def read_curve(
         table, known = _by_position(table, errors, is_settled=age_column is not None)
     else:
         table, known = _by_age(table, ages)
+    if table.unit_of(errors) == "%" and scale == 1:
+        text = f"{table.path}: the errors stay in %. For shares, set `scale` to 0.01"
+        warnings.warn(text, MtrisimWarning, stacklevel=2)
     _warn_beyond(table, int(known[-1]), first, step)
     wanted = np.minimum(first + step * np.arange(max_age), known[-1])
     rows = np.searchsorted(known, wanted)

@@ -41,11 +41,12 @@ def read_table_or_json(path: Path, layout: TableFormat) -> Table:
 def _read_json(path: Path, encoding: str | None) -> Table:
     """Lists by name, a bare list, a mapping from age to error, or records or pairs.
 
-    Records stand in a list, or one on each line.
+    Records stand in a list, or one below the other.
     """
     text = read_text(path, encoding)
-    if re.match(r"\s*\{.*\}\s*\n\s*\{", text):
-        text = "[" + re.sub(r"\}(?=\s*\n\s*\{)", "},", text) + "]"
+    joined, joints = re.subn(r"\}(?=[ \t]*\n\s*\{)", "},", text)
+    if joints and text.lstrip().startswith("{"):
+        text = f"[{joined}]"
     try:
         columns = _columns(json.loads(text, object_pairs_hook=_Pairs, parse_int=str), path)
     except json.JSONDecodeError as error:
@@ -74,7 +75,7 @@ def _columns(value: Any, path: Path) -> Columns:
     if all(isinstance(item, _Pairs) for item in value):
         records = [_flat(item, path) for item in value]
         names = dict.fromkeys(name for record in records for name in record)
-        return {name: [record.get(name) for record in records] for name in names}
+        return {name: [record.get(name, "") for record in records] for name in names}
     if all(type(item) is list and len(item) == len(value[0]) for item in value):
         lists = value if len(value) <= 2 < len(value[0]) else zip(*value, strict=True)
         return {str(number): list(items) for number, items in enumerate(lists, 1)}

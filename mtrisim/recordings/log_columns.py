@@ -9,7 +9,7 @@ from mtrisim.arrays import Bools
 from mtrisim.errors import InputError
 from mtrisim.recordings.counters import is_counter
 from mtrisim.tables import Table
-from mtrisim.tables.cells import FALSE, TRUE, key, readings, tidy
+from mtrisim.tables.cells import FALSE, TRUE, key, label, readings, tidy
 from mtrisim.tables.grid import SAMPLE
 
 RECEIVED_NAMES = ("received", "delivered", "success", "rx", "ack", "ok")
@@ -36,10 +36,17 @@ _NEGATION = re.compile(
     r"(?<![a-z])(?i:(not|non|never)(?![a-z])|no\W?_?(?=los|drop|err|fail|ack|repl|tim|col|out|dis)"
     r"|un(?=rec|del|succ|ack|corr)|with(out|in)|zero|before)|(?i:free$)"
 )
-_WORDS = dict.fromkeys((*RECEIVED_NAMES, "recv", "acked"), True) | dict.fromkeys(
+_TOTAL = re.compile(
+    r"(n|num|total)?(packets|pkts|datagrams|frames|probes)?"
+    r"(total|sent|transmitted|expected|tx|rx|recv|received|count)?(packets|pkts|count)?((?<=s)per.+)?"
+)
+_SENT = ("tx", "sent", "send", "sending", "transmit", "transmitted")
+_WORDS = dict.fromkeys((*RECEIVED_NAMES, "recv", "receive", "acked"), True) | dict.fromkeys(
     (*LOST_NAMES, "drop", "fail", "timeout", "timedout", "timed out", "missed", "missing", "nack"),
     False,
 )
+EVENTS = (*_WORDS, *_SENT)
+"""The words for what befell a packet."""
 
 
 def outcome_columns(table: Table) -> list[int]:
@@ -60,6 +67,60 @@ def is_named_for_outcomes(table: Table, column: int) -> bool:
     return name in RECEIVED_NAMES or bool(_LOSS.search(name) or _ARRIVAL.search(name))
 
 
+def is_plainly_named(table: Table, column: int) -> bool:
+    """Whether a name can hardly mean anything but outcomes. Protocols have a flag `ack`."""
+    return is_named_for_outcomes(table, column) and key(table.name(column)) not in ("ack", "isack")
+
+
+def varies(table: Table, column: int) -> bool:
+    """Whether a column holds more than one value."""
+    return len(set(map(label, map(tidy, set(table.texts(column)))))) > 1
+
+
+def is_counter_name(name: str) -> bool:
+    """Whether a name is that of sequence numbers, of a count, or of packets."""
+    return any(pattern.search(key(name)) for pattern in _COUNTERS)
+
+
+def may_be_flag(table: Table, column: int, counter: int) -> bool:
+    """Whether 1 and 0 may be a protocol's flag, to judge by their name and that of the counter."""
+    name, beside = key(table.name(column)), key(table.name(counter))
+    is_state = re.search(r"stat(e|us)|result|outcome|ack$", name) and "fcnt" not in beside
+    return bool(_COUNTERS[0].search(beside) and not is_state)
+
+
+def refuse_counts(table: Table, column: int) -> None:
+    """Raise InputError if a row stands for many packets, which another column counts."""
+    for other in (c for c in table.columns if c not in (column, table.index)):
+        if not _TOTAL.fullmatch(name := key(table.name(other)) or "-"):
+            continue
+        try:
+            own, totals = table.whole_numbers(column), table.whole_numbers(other)
+        except InputError:
+            continue
+        # What mostly rises is a time or a counter.
+        if np.median(totals) > 1 and 4 * (np.diff(totals) > 0).sum() < 3 * len(totals) - 3:
+            share = own.sum() / (totals.sum() + own.sum() * bool(re.search("rx|rec", name)))
+            raise InputError(
+                f"{table.path}: column {table.name(other)} seems to count the packets of each row, "
+                f"but a trace needs a row for each packet. Column {table.name(column)} is "
+                f"{share:.4g} of those packets, and {own.mean():.4g} a row. Give `loss` as a "
+                f"number; or, if a row is one packet, set `column` to {table.name(column)}."
+            )
+
+
+def refuse_both_ends(table: Table) -> None:
+    """Raise InputError if some rows say that a packet was sent, and others what became of it."""
+    for column in (c for c in table.columns if tidy(table.cells[0, c]) in (*EVENTS, "")):
+        words = {tidy(cell) for cell in set(table.texts(column))}
+        if words & set(_SENT) and any(map(_WORDS.get, words)):
+            raise InputError(
+                f"{table.path}: column {table.name(column)} has both the packets that were sent "
+                f"and those that arrived: {', '.join(sorted(words - {''})[:20])}. Keep the "
+                "arrivals with `where`."
+            )
+
+
 def outcomes(table: Table, column: int) -> tuple[Bools, str]:
     """Whether each row's packet was received, and how the column was read."""
     name = table.name(column)
@@ -71,6 +132,11 @@ def outcomes(table: Table, column: int) -> tuple[Bools, str]:
             raise table.fault(row, column, f"is none of {', '.join(_WORDS)}")
         return np.array([meanings[word] for word in words]), f"column {name} names the outcomes"
     is_loss = bool(_LOSS.search(name.lower().replace("_", "")) or _LOSS.search(key(name)))
+    if table.unit_of(column) == "%":
+        raise InputError(
+            f"{table.path}: column {name!r} is in %, but a trace needs the outcome of each packet. "
+            "Give `loss` as a number."
+        )
     if is_loss and _ARRIVAL.search(name.lower()):
         raise InputError(
             f"{table.path}: it is unclear what 1 means in column {name!r}. "

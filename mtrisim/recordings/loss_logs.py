@@ -14,11 +14,18 @@ from mtrisim.errors import InputError, MtrisimWarning
 from mtrisim.recordings import log_columns as columns
 from mtrisim.recordings.counters import LONGEST_GAP, Note, counted, marked, slots_of
 from mtrisim.recordings.json_tables import read_table_or_json
-from mtrisim.recordings.opening import opening
+from mtrisim.recordings.log_fields import counted_rows, in_decimal, is_labelled, read_labelled
+from mtrisim.recordings.log_readings import outcome_column, skips
+from mtrisim.recordings.opening import offering, opening
 from mtrisim.recordings.ping import is_ping, read_ping
 from mtrisim.tables import Table, TableFormat, read_text
 from mtrisim.tables.cells import key
 from mtrisim.tables.format import warn_of_unread
+
+_READ = (
+    "a table, JSON records or lines of labelled fields, with a counter or an outcome for each "
+    "packet; or the output of ping, fping or hping"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,65 +58,46 @@ def read_log(
     """
     path, layout = Path(path), layout or TableFormat()
     gap = LONGEST_GAP if longest_gap is None else longest_gap
-    if is_ping(opening(path)):
+    if is_ping(start := opening(path)):
         options = {"column": column, "where": where or None, "order_by": order_by}
         options |= vars(layout) | {"encoding": None}
         warn_of_unread(path, "the output of ping", options)
         return LossLog(path, *read_ping(read_text(path, layout.encoding), path, gap))
-    table = read_table_or_json(path, layout).where(where or {})
+    with offering(_READ, path):
+        has_labels = is_labelled(start, [str(name) for name in (column, order_by) if name])
+        table = read_labelled(path, layout) if has_labels else read_table_or_json(path, layout)
+    table, notes = in_decimal(table, order_by)
     counter = columns.named_counter(table) if order_by is None else table.column_or_none(order_by)
-    outcomes = _outcome_column(table, counter) if column is None else table.column_or_none(column)
+    if counter is not None and (has_labels or table.unit == "entry"):
+        table, more = counted_rows(table, counter, is_zero_left_out=not has_labels)
+        notes += more
+    table = table.where(where or {})
+    columns.refuse_both_ends(table)
+    guess = columns.likely_counter(table) if counter is None and order_by is None else None
+    if column is None:
+        outcomes = outcome_column(table, counter, guess, lambda c: _from_arrivals(table, c, gap)[0])
+    else:
+        outcomes = table.column_or_none(column)
     if outcomes is not None:
         warn_of_unread(path, "a log with a column of outcomes", {"longest_gap": longest_gap})
-        return LossLog(path, *_from_outcomes(table, outcomes, order_by))
-    notes = []
+        received, more = _from_outcomes(table, outcomes, order_by)
+        is_bare = len(table.columns) == 1 or counter is not None or column is not None
+        if not (is_bare or columns.varies(table, outcomes)):
+            text = f"column {table.name(outcomes)} never varies. If only arrivals have a row"
+            more.append(Note(f"{text}, set `order_by` to their counter", True))
+        return LossLog(path, received, notes + more)
     if counter is None:
-        if order_by is not None or (counter := columns.likely_counter(table)) is None:
+        if (counter := guess) is None:
             raise InputError(
                 f"{path}: it is unclear which column says what was received. Set `column` to that "
-                f"of the outcomes, or `order_by` to the packets' counter: {table.listed()}."
+                f"of the outcomes, or `order_by` to the packets' counter: {table.listed()}. "
+                f"What is read: {_READ}."
             )
-        notes = [Note(f"column {table.name(counter)} is taken for the packets' counter", True)]
+        notes.append(Note(f"column {table.name(counter)} is taken for the packets' counter", True))
     if column is None:
         notes += _doubts(table, counter)
     received, more = _from_arrivals(table, counter, gap)
     return LossLog(path, received, notes + more)
-
-
-def _outcome_column(table: Table, counter: int | None) -> int | None:
-    """A column named for outcomes; or the only one that holds any, unless a counter has gaps."""
-    found = [c for c in columns.outcome_columns(table) if c != counter]
-    named = table.find(*columns.RECEIVED_NAMES, *columns.LOST_NAMES)
-    has_gaps = counter is not None and _has_gaps(table, counter)
-    telling = [c for c in found if columns.is_named_for_outcomes(table, c)]
-    if named not in (None, counter) and (named in found or not has_gaps):
-        telling = [c for c in table.columns if c == named]
-    if len(telling) == 1 and not (has_gaps and columns.outcomes(table, telling[0])[0].all()):
-        return telling[0]
-    if has_gaps:
-        return None
-    others = [c for c in table.columns if c not in (table.index, counter)]
-    if len(others) > 1:
-        found = [c for c in found if c != table.find(*columns.LINK_NAMES)]
-        found = [c for c in found if not table.counts_up(c)]
-    elif counter is None and columns.likely_counter(table) is None:
-        found = others
-    if len(found) > 1:
-        raise InputError(
-            f"{table.path}: it is unclear which column says what was received. Set `column` to one "
-            f"of {table.listed(found)}, or to none if only received packets have a row."
-        )
-    return found[0] if found else None
-
-
-def _has_gaps(table: Table, counter: int) -> bool:
-    """Whether numbers are skipped, other than by a return to 0."""
-    if counter == table.find(*columns.TIME_NAMES):
-        return False
-    numbers = table.numbers(counter)
-    steps = np.diff(np.sort(numbers))
-    usual = steps[steps > 0].min(initial=np.inf)
-    return bool((steps > usual).any() and numbers[1:][np.diff(numbers) != usual].any())
 
 
 def _doubts(table: Table, counter: int) -> list[Note]:
@@ -168,7 +156,7 @@ def _from_outcomes(table: Table, column: int, given: str | int | None) -> tuple[
     received, reading = columns.outcomes(table, column)
     order, notes = _order(table, column, given)
     counter = None if given or notes else columns.named_counter(table)
-    if counter is not None and counter != column and _has_gaps(table, counter):
+    if counter is not None and counter != column and skips(table, counter):
         notes.append(Note(f"the gaps in column {table.name(counter)} are closed, not lost", True))
     plain = (*columns.RECEIVED_NAMES, *columns.LOST_NAMES)
     is_named = key(table.name(column)) in plain or not table.holds_values(column)

@@ -1,8 +1,11 @@
 """A look at a file's first bytes, to tell its format."""
 
 import contextlib
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
+from mtrisim.errors import InputError
 from mtrisim.tables.binary import kind_of
 
 
@@ -14,3 +17,16 @@ def opening(path: Path) -> str:
                 if not kind_of(head := file.read(8192), path):
                     return head.replace(b"\0", b"").decode("ascii", "ignore")
     return ""
+
+
+@contextlib.contextmanager
+def offering(formats: str, path: Path) -> Iterator[None]:
+    """Add the `formats` that are read to the refusal of a file. XML is never among them."""
+    try:
+        if re.match(r"\s*<(\?xml|!|\w+[^>]*>\s*<)", opening(path)):
+            raise InputError(f"{path}: XML is not read")
+        yield
+    except InputError as error:
+        if not path.exists():
+            raise
+        raise InputError(f"{str(error).rstrip('.')}. What is read: {formats}.") from None

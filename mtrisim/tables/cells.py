@@ -8,6 +8,7 @@ FALSE = {"false", "no", "n", "f"}
 _SPOILT = re.compile(r"[-+]?(nan|inf|infinity|∞)|n/a|na|<na>|null|none|#[a-z/0]+[!?]?")
 _MISSING = re.compile(r"[-+]?nan|#?n/?a|<na>|nat|null|none|nil|missing|[-\u2013\u2014?]*")
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d+)*\.?|[.,]\d+)(e[-+]?\d+)?")
+_HEXADECIMAL = re.compile(r"0x[0-9a-f]{1,32}")
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?")
@@ -16,9 +17,11 @@ _GROUPED = {
 
 
 def tidy(cell: str) -> str:
-    """A cell in lower case, with plain digits and signs, and without a comment behind it."""
+    """A cell in lower case, with plain decimal digits and signs, and no comment behind it."""
     cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").lower()
     cell = cell.partition(" #")[0].strip()
+    if _HEXADECIMAL.fullmatch(cell):
+        return str(int(cell, 16))
     return re.sub(r"[ '\u2019]", "", cell) if _SPACED_THOUSANDS.fullmatch(cell) else cell
 
 

@@ -75,7 +75,9 @@ def listing_layout(sample: Iterable[Row]) -> Layout | None:
         if used_width(row.cells) >= width:
             units = [r for r in rows[number + 1 :][:1] if all(map(_UNIT.fullmatch, r.cells))]
             names = [cell.strip() for cell in row.cells]
-            return Layout([names], [row, *units][-1].line + 1, len(names))
+            return Layout(
+                [names, *(unit.cells for unit in units)], [row, *units][-1].line + 1, len(names)
+            )
     return None
 
 

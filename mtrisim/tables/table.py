@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -76,6 +77,13 @@ class Table:
     def name(self, column: int) -> str:
         """A column's name, or else its number."""
         return next(iter(self._names(column)), str(column + 1))
+
+    def unit_of(self, column: int) -> str:
+        """A sign of percent or per mille in a column's header, or else what stands in brackets."""
+        header = " ".join(self._names(column))
+        found = re.search(r"([%\uff05\u2030])", header) or re.search(r"[(\[](.*?)[)\]]", header)
+        unit = found[1].strip() if found else ""
+        return "%" if re.fullmatch(r"(?i)\uff05|(in )?(per ?cent(age)?|pct)", unit) else unit
 
     def listed(self, columns: Iterable[int] | None = None) -> str:
         """Names for a message."""

@@ -10,6 +10,12 @@ from mtrisim.recordings.box_formats.found import Boxes
 from mtrisim.recordings.frames import frames_of_names
 
 
+def fits(data: dict[str, Any]) -> bool:
+    """Whether any frame begins with a detection."""
+    firsts = (held[0] if isinstance(held, list) and held else held for held in data.values())
+    return any(isinstance(first, dict) and "box_2d" in first for first in firsts)
+
+
 def read(data: Any, path: Path) -> Boxes:
     """A frame may also hold one detection without a list, or null."""
     if not (isinstance(data, dict) and data):

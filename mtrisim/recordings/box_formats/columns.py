@@ -13,6 +13,7 @@ from mtrisim.recordings.box_formats.found import (
     denied,
     from_table,
     names_ignored,
+    refuse_rotated,
     scores_zero,
 )
 from mtrisim.recordings.frames import FRAME_NAMES, TIME_NAMES, frame_column, frames_of_rows
@@ -42,6 +43,8 @@ _COLUMNS = {
 def read_named(table: Table, form: str | None, frames_in: str | int | None) -> Boxes:
     """Columns that go by their names, which also tell the `form` if it is None."""
     form, box = _box_columns(table, {"mot": "xywh", "kitti": "xyxy"}.get(form or "", form))
+    for column in (c for c in map(table.find, names.ROTATIONS) if c is not None):
+        refuse_rotated(table.name(column), table.texts(column), table.place)
     frame, track = frame_and_track(table, frames_in)
     boxes, scene = from_table(table, frame, track, box, form), table.find(*names.SCENES)
     if track is None:

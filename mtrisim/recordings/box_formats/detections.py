@@ -15,6 +15,7 @@ from mtrisim.recordings.box_formats.found import (
     as_corners,
     denied,
     names_ignored,
+    refuse_rotated,
     scores_zero,
 )
 from mtrisim.recordings.json_tables import unique
@@ -74,6 +75,8 @@ def as_boxes(
     for scores in values(names.SCORES):
         is_ignored |= scores_zero(np.array([s if _is_number(s) else None for s in scores], float))
     frames, places = np.array([each.frame for each in found]), [each.place for each in found]
+    for name in written(names.ROTATIONS):
+        refuse_rotated(name, [str(each.fields.get(name)) for each in found], places.__getitem__)
     tracks = _labels(values(track_keys)) or [""] * len(found)
     if len(set(frames.tolist())) == len(frames):
         # With one box a frame, a label that flickers does not make several objects.

@@ -1,14 +1,16 @@
 """Boxes as a file has them, before any is left out."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mtrisim.arrays import Bools, Floats, Ints
+from mtrisim.errors import InputError, brief
 from mtrisim.recordings.frames import frames_of_rows
 from mtrisim.tables import Table
-from mtrisim.tables.cells import FALSE, key, tidy
+from mtrisim.tables.cells import FALSE, key, meaning, tidy
 
 _IGNORED = {"dontcare", "ignore", "ignored", "ignoredregion", "ignoredregions", "ignoreregion"}
 
@@ -54,6 +56,16 @@ def denied(cells: Sequence[str]) -> Bools:
     noes = {cell for cell in set(cells) if tidy(cell) in {*FALSE, "0", "0.0"}}
     found = np.array([cell in noes for cell in cells], bool)
     return found & ~found.all()
+
+
+def refuse_rotated(name: str, angles: Sequence[str], place: Callable[[int], str]) -> None:
+    """Raise InputError unless each angle leaves its box as it is."""
+    turned = {a for a in set(angles) if (meaning(re.sub(r"\s*(°|deg|rad).*", "", a)) or 0) % 180}
+    for row in (row for row, angle in enumerate(angles) if angle in turned):
+        raise InputError(
+            f"{place(row)}: `{name}` is {brief(angles[row])}, but only boxes without a rotation "
+            f"are measured. Use masks, or give each object's upright box and drop `{name}`."
+        )
 
 
 def from_table(

@@ -30,5 +30,10 @@ IMAGES = (
 """They stand for the frames where no column is named for those."""
 CLASSES = ("class name", "class id", "label", "class", "type", "category")
 SCORES = ("score", "conf", "confidence", "consider")
+ROTATIONS = tuple(
+    f"{name} {unit}"
+    for name in ("rotation", "angle", "rotation angle", "rot", "theta")
+    for unit in ("", "deg", "degrees", "rad", "radians")
+)
 IGNORED = ("ignore", "ignored", "iscrowd", "outside", "lost", "absent")
 KEPT = ("not ignored", "valid", "present", "visible")
