@@ -64,7 +64,8 @@ def _read_json(path: Path, encoding: str | None) -> Table:
     cells = np.array([[_cell(item) for item in c] for c in columns.values()], StringDType()).T
     headers = [list(columns), [name.rpartition(".")[2] for name in columns]]
     is_bare = list(columns) == [str(number + 1) for number in range(len(columns))]
-    return Table(path, [] if is_bare else headers, cells, np.arange(len(cells)) + 1, "entry", ".")
+    entries = np.arange(len(cells)) + 1
+    return Table(path, [] if is_bare else headers, cells, entries, "entry", ".", is_sparse=True)
 
 
 def _columns(value: Any, path: Path) -> Columns:

@@ -10,6 +10,7 @@ from numpy.dtypes import StringDType
 from mtrisim.errors import InputError
 from mtrisim.recordings import log_columns as columns
 from mtrisim.recordings.counters import Note, counted
+from mtrisim.recordings.opening import as_shown
 from mtrisim.tables import Table, TableFormat, read_text
 from mtrisim.tables.cells import is_value, key
 from mtrisim.tables.format import warn_of_unread
@@ -33,7 +34,9 @@ def is_labelled(start: str, given: list[str]) -> bool:
 
     `given` are the names that the user has for columns.
     """
-    lines = [line[:2000] for line in start.splitlines() if re.match(r"\s*[^\s#%/`]", line)]
+    lines = [
+        line[:2000] for line in as_shown(start).splitlines() if re.match(r"\s*[^\s#%/`]", line)
+    ]
     if not lines or re.match(r'\s*(\[\s*)*\{\s*"', "".join(lines[:3])):
         return False
     names = {*map(key, given), *columns.RECEIVED_NAMES, *columns.LOST_NAMES}
@@ -57,7 +60,7 @@ def read_labelled(path: Path, layout: TableFormat) -> Table:
     """A column for each label, and the column `event` for a word such as RX or timeout."""
     warn_of_unread(path, "labelled fields", vars(layout) | {"encoding": None})
     records = {}
-    for number, line in enumerate(read_text(path, layout.encoding).split("\n"), 1):
+    for number, line in enumerate(as_shown(read_text(path, layout.encoding)).split("\n"), 1):
         record = _fields(line)
         if event := _EVENT.search(_FIELD.sub(" ", line)):
             record.setdefault("event", event[1])
@@ -67,7 +70,7 @@ def read_labelled(path: Path, layout: TableFormat) -> Table:
     if len(names) > _MOST_LABELS:
         raise InputError(f"{path}: has {len(names):,} labels, and the limit is {_MOST_LABELS}")
     cells = np.array([[r.get(name, "") for name in names] for r in records.values()], StringDType())
-    return Table(path, [names], cells, np.array(list(records)), "line", ".")
+    return Table(path, [names], cells, np.array(list(records)), "line", ".", is_sparse=True)
 
 
 def _fields(line: str) -> dict[str, str]:

@@ -66,12 +66,11 @@ def read_log(
     with offering(_READ, path):
         has_labels = is_labelled(start, [str(name) for name in (column, order_by) if name])
         table = read_labelled(path, layout) if has_labels else read_table_or_json(path, layout)
-    table, notes = in_decimal(table, order_by)
+    table, notes = in_decimal(table.where(where or {}), order_by)
     counter = columns.named_counter(table) if order_by is None else table.column_or_none(order_by)
-    if counter is not None and (has_labels or table.unit == "entry"):
+    if counter is not None and table.is_sparse:
         table, more = counted_rows(table, counter, is_zero_left_out=not has_labels)
         notes += more
-    table = table.where(where or {})
     columns.refuse_both_ends(table)
     guess = columns.likely_counter(table) if counter is None and order_by is None else None
     if column is None:

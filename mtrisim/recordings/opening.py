@@ -19,6 +19,11 @@ def opening(path: Path) -> str:
     return ""
 
 
+def as_shown(text: str) -> str:
+    """A terminal's text without its colours, and with plain spaces."""
+    return re.sub(r"\x1b\[[\d;]*[mK]", "", text).replace("\xa0", " ")
+
+
 @contextlib.contextmanager
 def offering(formats: str, path: Path) -> Iterator[None]:
     """Add the `formats` that are read to the refusal of a file. XML is never among them."""

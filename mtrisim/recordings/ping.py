@@ -11,6 +11,7 @@ import numpy as np
 from mtrisim.arrays import Bools, Ints
 from mtrisim.errors import InputError, brief
 from mtrisim.recordings.counters import LONGEST_GAP, Note, counted, marked, slots_of
+from mtrisim.recordings.opening import as_shown
 
 _PERIOD = 2**16
 _HEADER = re.compile(r"PING6?(?:\(.*--> | )(?!statistics)([^\s(]+).*")
@@ -50,7 +51,7 @@ def is_ping(opening: str) -> bool:
 def read_ping(text: str, path: Path, longest_gap: int) -> tuple[Bools, list[Note]]:
     """Whether each request was answered. Several runs against one host are joined."""
     notes = [Note("read as the output of ping: a request is a slot, lost if it has no reply")]
-    text = text.replace("\xa0", " ")
+    text = as_shown(text)
     if listed := _ROUND_TRIPS.findall(text):
         _refuse_several((host for host, _ in listed), path)
         return np.array([time != "-" for _, times in listed for time in times.split()]), notes

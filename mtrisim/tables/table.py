@@ -53,6 +53,8 @@ class Table:
     unit: str
     decimal: str | None
     blank_lines: tuple[int, ...] = ()
+    is_sparse: bool = False
+    """Whether rows are records, in which an empty cell is a field that the record lacks."""
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -207,7 +209,9 @@ class Table:
         """The rows in which each given column has the given value."""
         table = self
         for name, value in conditions.items():
-            labels = table.labels(self.column(name))
+            column = self.column(name)
+            table = table.rows(table.cells[:, column] != "") if self.is_sparse else table
+            labels = table.labels(column)
             if isinstance(value, Either) and value.casefold() not in map(str.casefold, labels):
                 value = value.otherwise
             wanted = label(str(value)).casefold()

@@ -69,6 +69,7 @@ def test_the_inputs_that_are_refused(name, message):
         lines("header:\n  seq: {}\n  stamp: 5\ndata: 0\n---"),
         lines("Received packet {} with RSSI -70"),
         lines("id={} len=20"),
+        lines("\x1b[0;32mSequence\xa0Number:\xa0{}\x1b[0m"),
         lines("SN={:3d} len=20"),
         lines("10:00:00,123 INFO got pkt #{} rssi -70"),
         "slot received info\n" + "".join(f"{n} {BITS[n]} rtt=5\n" for n in range(16)),
@@ -101,6 +102,11 @@ def test_only_a_record_that_begins_a_count_has_the_number_0():
     assert bits(json.dumps([JOIN, uplink(2), uplink(4)])) == "101"
     assert bits(json.dumps(list(map(uplink, (0, 500, 502))))) == "101"
     assert bits(json.dumps(list(map(uplink, (1, 2, 0, 4))))) == "1101"
+
+
+def test_where_passes_over_records_without_its_key():
+    records = [{"dev": "b", "seq": 1}, {"dev": "a"}, {"boot": 1}, {"dev": "a", "seq": 2}]
+    assert bits(json.dumps(records), where={"dev": "a"}) == "101"
 
 
 def test_a_flag_that_never_varies_loses_nothing():
