@@ -41,12 +41,15 @@ def outcome_column(
     if not is_disputed:
         return column
     name, first = table.name(column), 1 - columns.outcomes(table, column)[0].mean()
-    raise InputError(
-        f"{table.path}: the loss rate is {first:.4g} by column {name}, but "
-        f"{1 - by_gaps(counter).mean():.4g} by the gaps in column {table.name(counter)}. For the "
-        f"first, set `column` to {name}{' and `order_by` to none' * has_gaps}; for the second, set "
-        "`column` to none."
+    rates = (
+        f"the loss rate is {first:.4g} by column {name}, but {1 - by_gaps(counter).mean():.4g} by "
+        f"the gaps in column {table.name(counter)}. For the first, set `column` to {name}"
+        f"{' and `order_by` to none' * has_gaps}; for the second, set `column` to none."
     )
+    if not has_gaps:
+        raise InputError(f"{table.path}: {rates}")
+    row = int(np.abs(np.diff(table.numbers(counter))).argmax())
+    raise table.fault(row + 1, counter, f"follows {table.cells[row, counter]}, so {rates}")
 
 
 def _candidate(table: Table, named: int | None, counter: int | None, has_gaps: bool) -> int | None:
