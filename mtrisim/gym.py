@@ -1,7 +1,8 @@
 """A scenario as a Gymnasium environment, and a trained agent as a policy."""
 
 import dataclasses
-from typing import Any, Literal
+import pickle
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,7 @@ from mtrisim.network.receiver import Nobody
 from mtrisim.network.stepping import Paused
 from mtrisim.policies import Policy, View
 from mtrisim.scenario import ScenarioLike
+from mtrisim.study.packing import pack
 from mtrisim.study.stepper import only_point
 
 try:
@@ -71,6 +73,35 @@ def _decision(view: View, action: ArrayLike, mode: Mode) -> Ints:
     return view.admit(np.where(action, 0.0, -np.inf))
 
 
+class _Fixed(dict[str, Any]):
+    """What no episode changes. Copies share it, and a pickle has the plug-ins' code."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, (pack(dict(self)),)
+
+
+def _picture(view: View, sent: list[int]) -> NDArray[np.uint8]:
+    """A bar for each task's age, orange if the last step scheduled it."""
+    from PIL import Image, ImageDraw
+
+    (left, top, right, bottom), most = (40, 32, 624, 328), view.system.max_age
+    draw = ImageDraw.Draw(image := Image.new("RGB", (640, 352), "white"))
+    width, is_sent = (right - left) / len(view.age), set(sent)
+    for task, age in enumerate(np.minimum(view.age, most).tolist()):
+        x, y = left + task * width, bottom - (bottom - top) * age / most
+        colour = "#e69f00" if task in is_sent else "#0072b2"
+        draw.rectangle((x + 0.1 * width, y, x + 0.9 * width, bottom), colour)
+    draw.line([(left, top), (left, bottom), (right, bottom)], "black")
+    draw.text((left, 10), f"Ages in slot {view.slot}. Orange: just scheduled", "black")
+    draw.text((left, bottom + 6), f"tasks 0 to {len(view.age) - 1}", "black")
+    for age, y in ((most, top), (0, bottom)):
+        draw.text((left - 6 - draw.textlength(str(age)), y - 6), str(age), "black")
+    return np.array(image)
+
+
 class Env(gymnasium.Env[Observation, Any]):
     """An episode is a run of the scenario, whose `policies` play no part.
 
@@ -78,22 +109,25 @@ class Env(gymnasium.Env[Observation, Any]):
     1 for each task, and `info` has the `action_mask` of those that fit alone, and those `refused`
     because they did not fit together. `reset(seed=s)` has the luck of replication 0 under the seed
     `s`, and each further `reset()` that of the next replication. Without a first seed, one is
-    drawn.
+    drawn. A copy or a pickle goes on from the same slot, with the same luck.
     """
 
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 4}  # noqa: RUF012
+
     def __init__(
-        self, scenario: ScenarioLike, action: Mode = "scores", render_mode: None = None
+        self, scenario: ScenarioLike, action: Mode = "scores", render_mode: str | None = None
     ) -> None:
         if action not in ("scores", "choice"):
             raise InputError(f"action must be 'scores' or 'choice', not {brief(action)}")
-        if render_mode is not None:
-            raise InputError(f"render_mode must be None, not {brief(render_mode)}")
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f"render_mode must be None or 'rgb_array', not {brief(render_mode)}")
+        self.render_mode = render_mode
         self._point = point = only_point(scenario)
         self.system, self._mode = point.system, action
         # One slot more gives the last step an observation to go on from.
         self._longer = dataclasses.replace(point.system, slots=point.system.slots + 1)
         self._seed, self._replication = point.seed, 0
-        self._run = self._begun()
+        self._begin(self._seed, 0)
         self._senses, count = _Senses(self.view), len(self.system.actions)
         self.observation_space = gymnasium.spaces.Box(0, 1, self._senses(self.view).shape)
         self.action_space = (
@@ -117,7 +151,7 @@ class Env(gymnasium.Env[Observation, Any]):
         if seed is not None or not self._replication:
             self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
             self._replication = 0
-        self._run = self._begun()
+        self._begin(self._seed, self._replication)
         self._replication += 1
         return self._senses(self.view), self._info()
 
@@ -131,13 +165,38 @@ class Env(gymnasium.Env[Observation, Any]):
         except PolicyError as error:
             raise PolicyError(f"the agent, in slot {view.slot}, {error}") from None
         reward, info = -self._run.step(decision), self._info()
+        self._decisions.append(decision.tolist())
         if self._mode == "choice":
             info["refused"] = np.array(action, np.int8)
             info["refused"][decision] = 0
         return self._senses(view), reward, False, view.slot == self.system.slots, info
 
-    def _begun(self) -> Paused:
-        return Paused(self._longer, Nobody(), self._seed, self._replication, self._point.processes)
+    def render(self) -> Any:
+        """With `render_mode="rgb_array"`, the ages in the view, by [row, column, colour]."""
+        if self.render_mode is None:
+            return None
+        last = self._decisions[-1] if self._decisions else []
+        return _picture(self.view, [self.system.actions[number].task for number in last])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """SimPy's generators cannot be copied, so a copy plays the episode's decisions again."""
+        state = vars(self) | {"_run": self.view.rng.bit_generator.state}
+        names = state.keys() & {"_point", "_longer", "system", "spec"}
+        state["_fixed"] = _Fixed({name: state.pop(name) for name in names})
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state | state["_fixed"])
+        del vars(self)["_fixed"]
+        self._begin(*self._luck)
+        for decision in state["_decisions"]:
+            self._run.step(np.array(decision, np.int64))
+            self._decisions.append(decision)
+        self.view.rng.bit_generator.state = state["_run"]
+
+    def _begin(self, seed: int, replication: int) -> None:
+        self._run = Paused(self._longer, Nobody(), seed, replication, self._point.processes)
+        self._luck, self._decisions = (seed, replication), list[list[int]]()
 
     def _info(self) -> dict[str, Any]:
         if self._mode == "scores":

@@ -1,3 +1,5 @@
+import copy
+import pickle
 import subprocess
 import sys
 
@@ -87,6 +89,37 @@ def test_vector_environments_repeat_single_ones(mode):
         rewards.append(reward[1])
     both.close()
     assert rewards[:10] == episode(Env(study), Oldest().act, seed=8)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("name", ["slow", "buffers", "outage", "own-loss"])
+def test_a_copy_goes_on_as_the_original_does(name, clone):
+    def rest(env):
+        steps = [env.step(env.action_space.sample()) for _ in range(8)]
+        env.reset()
+        steps += [env.step(env.action_space.sample()) for _ in range(4)]
+        return [(observation.tolist(), reward) for observation, reward, *_ in steps]
+
+    env = gymnasium.make("mtrisim/Schedule-v0", scenario=example(name))
+    env.action_space.seed(0)
+    env.reset(seed=3)
+    rest(env)
+    env.unwrapped.view.rng.random()
+    twin = clone(clone(env))
+    assert twin.unwrapped.view.rng.random() == env.unwrapped.view.rng.random()
+    assert rest(twin) == rest(env)
+
+
+def test_a_picture_shows_the_ages_and_what_was_scheduled():
+    env = Env(scenario(sources=[{"count": 2, "tasks": [{"error": 1}]}]), render_mode="rgb_array")
+    env.reset()
+    for _ in range(3):
+        env.step([1, 0])
+    picture = env.render()
+    assert picture.dtype == np.uint8 and picture.shape[2] == 3
+    orange, blue = ((picture == rgb).all(axis=2).sum() for rgb in ([230, 159, 0], [0, 114, 178]))
+    assert blue / orange == pytest.approx(4, rel=0.05)
+    assert Env(scenario()).render() is None
 
 
 def test_without_gymnasium_the_extra_is_named():
