@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mtrisim.cli import fitting, measuring, studies
+from mtrisim.cli import fitting, interrupts, measuring, studies
 from mtrisim.errors import InputError, MtrisimError, MtrisimWarning
 from mtrisim.version import VERSION
 
@@ -50,6 +50,8 @@ def _top(
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 on success, 2 for bad input, 1 for a failure and 130 after Ctrl-C."""
+    if arguments is None:
+        interrupts.watch()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
