@@ -1,10 +1,14 @@
 """Jobs on a Dask cluster."""
 
+import asyncio
 import contextlib
+import math
 import time
 import warnings
+import weakref
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from typing import Any
 
 from mtrisim.errors import InputError, MtrisimError, missing_extra
@@ -14,6 +18,8 @@ from mtrisim.study.versions import versions
 from mtrisim.study.workers import DIED, Done, Work
 
 SECONDS_TO_CONNECT = 10
+SECONDS_WITHOUT_WORKERS = 120
+"""Once a cluster has had some. The first may take any time, as in a batch system's queue."""
 
 
 @contextlib.contextmanager
@@ -45,23 +51,31 @@ def on_cluster(work: Work, client: Any) -> Done:
     """
     from distributed import KilledWorker
 
-    executor, counted = client.get_executor(pure=False), [(-1e9, 0)]
+    submitted = weakref.WeakSet[Any]()
+    threads, counted, last_seen = 0, -math.inf, math.inf
 
     def submit(job: Job) -> Any:
-        return executor.submit(remote.work_afar, job, work.packed(job.point), versions())
+        point = work.packed(job.point)
+        submitted.add(future := client.submit(remote.work_afar, job, point, versions(), pure=False))
+        return asyncio.run_coroutine_threadsafe(_fetched(future), client.loop.asyncio_loop)
 
     def room() -> int:
+        nonlocal threads, counted, last_seen
         if client.status != "running":
             raise ConnectionError(f"its client is {client.status}")
-        if time.monotonic() > counted[0][0] + 2:
-            counted[0] = time.monotonic(), sum(client.nthreads().values())
-        if not counted[0][1]:
+        if time.monotonic() > counted + 2:
+            counted, threads = time.monotonic(), sum(client.nthreads().values())
+        if threads:
+            last_seen = counted
+        elif counted > last_seen + SECONDS_WITHOUT_WORKERS:
+            raise ConnectionError(f"its workers died, and none came in {SECONDS_WITHOUT_WORKERS} s")
+        else:
             work.progress.note("The cluster has no workers; waiting for one.")
-        return 3 * counted[0][1] + 2
+        return 3 * threads + 2
 
     def until_done(jobs: deque[Job], most: Callable[[], int], cut_off: deque[Job]) -> Done:
         for job, future in work.through(jobs, submit, most):
-            if future.cancelled():
+            if future.cancelled() or isinstance(future.exception(), CancelledError):
                 raise ConnectionError("it cancelled a run")
             if isinstance(error := future.exception(), KilledWorker):
                 cut_off.append(job)
@@ -80,4 +94,10 @@ def on_cluster(work: Work, client: Any) -> Done:
     finally:
         # This only cancels what is left, and a client that is gone refuses in several ways.
         with contextlib.suppress(Exception):
-            executor.shutdown(wait=False)
+            client.cancel(list(submitted))
+
+
+async def _fetched(future: Any) -> Outcome:
+    """Dask's own executor waits for ever if a result is lost on its way and then fails."""
+    outcome: Outcome = await future
+    return outcome
