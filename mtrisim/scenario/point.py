@@ -8,6 +8,7 @@ from mtrisim.model import System
 from mtrisim.network import Process
 from mtrisim.policies import Policy
 from mtrisim.scenario.plugins.choices import Choice, PolicyChoice
+from mtrisim.scenario.plugins.reading import Read
 
 Params = dict[str, float | str]
 
@@ -17,7 +18,8 @@ class Point:
     """`params` holds the case and the swept values, and `curve_names` how each curve was written.
 
     With a `precision`, there are from `replications` to `most_replications`. `draws` has the
-    columns `source`, `key` and `value`.
+    columns `source`, `key` and `value`. `plug_ins` has the name and the object of each, of any
+    kind, and `read` the files that they read before any run.
     """
 
     params: Params
@@ -32,6 +34,8 @@ class Point:
     precision: float | None = None
     most_replications: int = 0
     draws: dict[str, list[Any]] = field(default_factory=dict)
+    plug_ins: tuple[tuple[str, Any], ...] = ()
+    read: Read = field(default_factory=dict)
 
     def why_simpy(self, policy: Policy) -> Obstacle | None:
         """What keeps the runs of a policy on SimPy; None if they are compiled."""

@@ -78,7 +78,7 @@ class Fingerprints:
         if isinstance(value, type):
             members = {key: each for key, each in vars(value).items() if key not in _BOOKKEEPING}
             return [name, value.__bases__, members]
-        used = sorted(_names(value.__code__) & value.__globals__.keys())
+        used = sorted(names_used(value.__code__) & value.__globals__.keys())
         return [value.__code__, *bound, *(value.__globals__[each] for each in used), *_late(value)]
 
 
@@ -105,8 +105,9 @@ def _bound_values(function: FunctionType) -> list[Any]:
     return [function.__defaults__, function.__kwdefaults__, *(c.cell_contents for c in cells)]
 
 
-def _names(code: CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names(c) for c in code.co_consts if inspect.iscode(c)))
+def names_used(code: CodeType) -> set[str]:
+    """The globals and attributes that some code names, also in its inner functions."""
+    return set(code.co_names).union(*(names_used(c) for c in code.co_consts if inspect.iscode(c)))
 
 
 def _late(function: FunctionType) -> list[str]:

@@ -1,5 +1,6 @@
 """One unit of work, a run or a point's bound, wherever it is carried out."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -18,12 +19,14 @@ from mtrisim.compiling import compile_time
 from mtrisim.errors import MtrisimError, PolicyError, WriteError
 from mtrisim.model.loss import is_built_in
 from mtrisim.planning.bound import bounds
-from mtrisim.policies import BUILT_IN
+from mtrisim.policies import BUILT_IN, Policy
 from mtrisim.results.folder import RunKey
 from mtrisim.results.selection import Selection
 from mtrisim.results.writing import observing, write_record
 from mtrisim.scenario import Point, spelled
+from mtrisim.scenario.plugins.reading import noticing
 from mtrisim.scenario.plugins.user_code import users_traceback
+from mtrisim.study.generators import watching
 from mtrisim.study.own_metrics import Measured
 from mtrisim.study.versions import versions
 
@@ -54,6 +57,7 @@ class Outcome:
     files: dict[str, bytes] = field(default_factory=dict)
     is_fatal: bool = False
     cause: BaseException | None = None
+    warnings: list[str] = field(default_factory=list)
 
 
 def bound_of(point: Point, replications: int | None = None) -> dict[str, Any]:
@@ -80,12 +84,20 @@ def carry_out(
     try:
         if job.key is None:
             return Outcome(bound=bound_of(point, job.replications))
-        _run(job.key, job.selection, point, staging / job.ticket, on_slot)
+        return Outcome(warnings=_run(job.key, job.selection, point, staging / job.ticket, on_slot))
     except (Exception, SystemExit) as error:
+        if _is_from_ctrl_c(error):
+            raise KeyboardInterrupt from None
         if isinstance(error, WriteError):
             return Outcome(str(error), is_fatal=True, cause=error)
         return Outcome(_explained(error, job, point), cause=error)
-    return Outcome()
+
+
+def _is_from_ctrl_c(error: BaseException | None) -> bool:
+    """Compiled code reports an interrupt as the context of an error of its own."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _is_from_ctrl_c(error.__context__)
+    )
 
 
 def _explained(error: BaseException, job: Job, point: Point) -> str:
@@ -117,8 +129,27 @@ def _run(
     point: Point,
     folder: Path,
     on_slot: Callable[[int], None] | None,
-) -> None:
-    policy, engine = next(c for c in point.policies if c.label == key.policy).make(), "compiled"
+) -> list[str]:
+    """Write the run's files, and return the warnings about its plug-ins."""
+    choice, read = next(c for c in point.policies if c.label == key.policy), dict(point.read)
+    with noticing(read) if point.plug_ins else contextlib.nullcontext():
+        policy = choice.make()
+        made = [(name, policy) for name, target in point.plug_ins if target is choice.target]
+        with watching([*made, *point.plug_ins]) as said:
+            record = _recorded(key, selection, point, policy, folder, on_slot)
+    write_record(folder, record | {"read": read, "warnings": said})
+    return said
+
+
+def _recorded(
+    key: RunKey,
+    selection: Selection,
+    point: Point,
+    policy: Policy,
+    folder: Path,
+    on_slot: Callable[[int], None] | None,
+) -> dict[str, Any]:
+    engine = "compiled"
     simulate: Callable[..., None] = compiled.simulate
     if point.why_simpy(policy):
         engine, simulate = "simpy", functools.partial(network.simulate, processes=point.processes)
@@ -142,7 +173,7 @@ def _run(
     record |= {"engine": engine, "versions": versions()}
     if (curves := policy.learnt_curves()) is not None:
         record["learnt"] = _checked_curves(curves, point.system.errors.shape)
-    write_record(folder, record | {"trace": dataclasses.asdict(selection)} | totals)
+    return record | {"trace": dataclasses.asdict(selection)} | totals
 
 
 def _checked_curves(curves: ArrayLike, shape: tuple[int, ...]) -> Any:

@@ -9,6 +9,7 @@ from mtrisim.results.folder import Params
 from mtrisim.results.result import Result, Where
 from mtrisim.results.selection import Selection
 from mtrisim.scenario import Point
+from mtrisim.scenario.plugins import reading
 from mtrisim.study import stored_code
 from mtrisim.study.plan import Plan, Tracing
 from mtrisim.study.runner import run_plan
@@ -48,7 +49,8 @@ def replay(
     # These two are no part of what happened: one is a clock's, the other an estimate's.
     facts = (name for name in stored if name not in ("seconds", "expected_error"))
     if changed := [name for name in facts if stored[name] != new.get(name)]:
-        cause = version_difference(result._records[keys[0]].versions, versions())
+        cause = reading.changed((result._folder.record(keys[0]) or {}).get("read", {}))
+        cause = cause or version_difference(result._records[keys[0]].versions, versions())
         warnings.warn(
             f"the replay's {changed[0]} is {new.get(changed[0])}, and the stored one "
             f"{stored[changed[0]]}; {cause or 'does a plug-in draw on randomness of its own?'}",

@@ -3,10 +3,8 @@
 import contextlib
 import itertools
 import os
-import shutil
 import tempfile
 import warnings
-import weakref
 from collections import deque
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -21,8 +19,9 @@ from mtrisim.study.job import Job, Outcome
 from mtrisim.study.plan import Plan, Tracing, choose_tracing
 from mtrisim.study.precision import Rounds
 from mtrisim.study.progress import Progress
+from mtrisim.study.scratch import Scratch
 from mtrisim.study.store import Store, open_store
-from mtrisim.study.workers import Work
+from mtrisim.study.workers import Work, may_start_workers
 
 MOST_JOBS = 1024
 FAILURES_SHOWN = 3
@@ -88,10 +87,16 @@ def run_plan(
         raise InputError(f"jobs must be a whole number from 1 to {MOST_JOBS}, not {brief(jobs)}")
     if jobs is not None and cluster is not None:
         raise InputError("give jobs or a cluster, not both: a cluster uses all its workers")
-    with contextlib.ExitStack() as scratch:
+    if cluster is None and not may_start_workers():
+        if jobs not in (None, 1):
+            text = f"jobs={jobs} has no effect in a pool's worker, which may not start processes"
+            warnings.warn(text, MtrisimWarning, 3)
+        jobs = 1
+    with contextlib.ExitStack() as on_failure:
+        scratch = None
         if out is None:
-            out = tempfile.mkdtemp(prefix="mtrisim-")
-            scratch.callback(shutil.rmtree, out, ignore_errors=True)
+            scratch = Scratch(out := tempfile.mkdtemp(prefix="mtrisim-"))
+            on_failure.callback(scratch.delete)
         with (
             contextlib.nullcontext() if cluster is None else connect(cluster) as client,
             open_store(Path(out), plan, overwrite=overwrite, mix_versions=mix_versions) as store,
@@ -104,7 +109,10 @@ def run_plan(
                     store.conclude()
                 raise
             result = store.conclude()
-        weakref.finalize(result, scratch.pop_all().close)
+        on_failure.pop_all()
+    vars(result)["_scratch"] = scratch
+    for text in sorted(store.warnings):
+        warnings.warn(text, MtrisimWarning, 3)
     if failures:
         raise StudyError(_described(failures, plan), result) from failures[0][1].cause
     return result

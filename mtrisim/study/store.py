@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import uuid
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,13 +13,14 @@ from typing import Any
 
 import filelock
 
-from mtrisim.errors import InputError
+from mtrisim.errors import InputError, MtrisimWarning
 from mtrisim.files import replace_file, writing
 from mtrisim.results.folder import FORMAT, MANIFEST, Folder, RunKey, read_json
 from mtrisim.results.result import Result
 from mtrisim.results.selection import Selection
 from mtrisim.results.spreadsheet import as_csv
 from mtrisim.scenario import spelled
+from mtrisim.scenario.plugins import reading
 from mtrisim.study import stored_code
 from mtrisim.study.identity import Fingerprints
 from mtrisim.study.job import Job, Outcome
@@ -46,21 +48,43 @@ def open_store(
     """Lock the folder and make it ready for the plan, or refuse it and leave it as it is."""
     try:
         path.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(path / ".lock")
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise FolderTakenError(f"{path}: another study is writing to this folder") from None
+        if not (lock := _locked(path / ".lock")):
+            _go_without_a_lock(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be made a result folder: {error.strerror}") from None
     try:
         yield Store(path.absolute(), plan, str(path), overwrite, mix_versions)
     finally:
         shutil.rmtree(path / ".staging", ignore_errors=True)
+        if lock:
+            lock.release()
+
+
+def _locked(file: Path) -> filelock.BaseFileLock | None:
+    with contextlib.suppress(OSError, NotImplementedError):
+        (lock := filelock.FileLock(file)).acquire(blocking=False)
+        return lock
+    return None
+
+
+def _go_without_a_lock(path: Path) -> None:
+    """Only if a new file cannot be locked either; file systems say that in many ways."""
+    (trial := path / f".lock-{uuid.uuid4().hex[:8]}").touch()
+    if lock := _locked(trial):
         lock.release()
+    trial.unlink(missing_ok=True)
+    if lock:
+        (path / ".lock").open("a").close()  # A file that we may not write is another fault.
+        raise FolderTakenError(f"{path}: another study is writing to this folder")
+    text = f"{path}: its file system has no locks, so see that no other study writes there"
+    warnings.warn(text, MtrisimWarning, 6)
 
 
 class Store:
-    """`finished` has the trace of each run that is there. New runs are made under `staging`."""
+    """`finished` has the trace of each run that is there. New runs are made under `staging`.
+
+    `warnings` has those about the plug-ins of all these runs.
+    """
 
     def __init__(
         self, path: Path, plan: Plan, shown: str, overwrite: bool, mix_versions: bool
@@ -69,6 +93,8 @@ class Store:
         self._identify, self._mix_versions = Fingerprints(), mix_versions
         self._first_versions = versions()
         self.finished: dict[RunKey, Selection] = {}
+        self.warnings: set[str] = set()
+        self._read: set[tuple[str, str | None]] = set()
         self._labels: defaultdict[str, set[str]] = defaultdict(set)
         entries = self._take_over(overwrite)
         # A name of its own keeps out the workers of a study that was killed.
@@ -119,6 +145,7 @@ class Store:
                 os.replace(target, staged.with_suffix(".old"))
             os.replace(staged, target)
         self.finished[job.key] = job.selection
+        self.warnings.update(outcome.warnings)
 
     def conclude(self) -> Result:
         """Write runs.csv, and say in the folder whether it is partial."""
@@ -163,6 +190,8 @@ class Store:
         for key, record in self.folder.records():
             self.finished[key] = Selection.of(**record["trace"])
             self._labels[key.point].add(key.policy)
+            self._read.update(record.get("read", {}).items())
+            self.warnings.update(record.get("warnings", ()))
         entries = [entry for entry in manifest["plan"] if entry["point"] in self._labels]
         if entries and (found := self._difference(manifest, entries)):
             raise FolderTakenError(
@@ -191,6 +220,13 @@ class Store:
             stored = read_json(self.folder.point_file(name))
             if found := difference(stored, snapshot(point, self._identify), self._labels[name]):
                 return f"{found} (at {spelled(params)})" if params else found
+        for file, then in sorted(self._read, key=str):
+            if found := reading.changed({file: then}):
+                return found
+            if then and not reading.digest(file):
+                self.warnings.add(
+                    f"the stored runs read {file}, which is not here to be checked for a change"
+                )
         return None
 
     def _merged(self, entries: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ import concurrent.futures as futures
 import dataclasses
 import functools
 import inspect
+import multiprocessing
 import os
 import time
 from collections import Counter, deque
@@ -32,6 +33,11 @@ def cores() -> int:
     import loky
 
     return loky.cpu_count()
+
+
+def may_start_workers() -> bool:
+    """Python denies it to the workers of a multiprocessing.Pool."""
+    return not multiprocessing.current_process().daemon
 
 
 def _guess(point: Point, label: str) -> float:

@@ -1,3 +1,5 @@
+import errno
+import fcntl
 import os
 import resource
 import signal
@@ -213,6 +215,16 @@ def test_after_ctrl_c_or_kill_9(stop, jobs):
         assert mtrisim.load("out").summary().attrs["partial"]
     Path("hold").unlink()
     assert_equals_an_uninterrupted_study(run("s.yaml", "out"))
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_on_a_file_system_without_locks(monkeypatch, number):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.warns(mtrisim.MtrisimWarning, match="out: its file system has no locks"):
+        assert len(run(study(replications=1), "out", trace="none").runs) == 4
 
 
 def test_after_a_full_disk(monkeypatch):

@@ -1,3 +1,5 @@
+import gc
+import multiprocessing
 import os
 import signal
 import socket
@@ -96,6 +98,25 @@ def test_a_run_that_always_kills_its_worker_loses_no_other():
     assert failure.value.result.runs["policy"].tolist() == ["maf", "random"]
 
 
+def in_a_pool(jobs):
+    workers.WORTH_WORKERS, workers.cores = 0, lambda: 2
+    return run(scenario(replications=2), jobs=jobs)
+
+
+@pytest.mark.filterwarnings("ignore:jobs=2 has no effect")
+def test_a_pools_worker_runs_a_study_and_hands_its_result_back():
+    alone = run(scenario(replications=2))
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        results = pool.map(in_a_pool, [None, 2], 1)
+        pool.apply(gc.collect)
+    folders = [each.folder for each in results]
+    while results:
+        assert_same(results.pop(), alone)
+    del pool
+    gc.collect()
+    assert not any(folder.exists() for folder in folders)
+
+
 def test_what_cannot_travel_runs_in_one_process_only():
     lock = threading.Lock()
 
@@ -139,6 +160,38 @@ def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(study, cluster
     write("fuse", "")
     assert_same(run(study, jobs=None, cluster=address), alone)
     assert {process.poll() for process in processes} == {None, -signal.SIGKILL}
+
+
+@pytest.mark.slow
+def test_a_result_that_is_lost_on_its_way_and_then_fails_stalls_nothing():
+    import dask
+    from distributed import LocalCluster
+
+    def treacherous(view, fuse):
+        if not os.path.exists(fuse):
+            os._exit(3)
+        if view.slot == view.system.slots - 1:
+            os.remove(fuse)
+            mtrisim.study.job.Outcome.__reduce_ex__ = lambda *_: os._exit(3)
+        return view.age
+
+    study = scenario(policies=[{"policy": treacherous, "fuse": str(write("fuse", "").absolute())}])
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as local,
+        pytest.raises(mtrisim.StudyError, match="its worker process died"),
+    ):
+        run(study, jobs=None, cluster=local)
+
+
+@pytest.mark.slow
+def test_a_cluster_whose_workers_are_all_dead_is_given_up(cluster, monkeypatch):
+    monkeypatch.setattr("mtrisim.study.cluster.SECONDS_WITHOUT_WORKERS", 0)
+    write("mine.py", PLUGINS)
+    with pytest.raises(mtrisim.MtrisimError, match="its workers died, and none came"):
+        run(scenario(policies=["mine.py:Fatal"]), jobs=None, cluster=cluster[0])
 
 
 def test_a_cluster_that_does_not_answer_is_named(monkeypatch):

@@ -14,6 +14,7 @@ from mtrisim.network import Metric, Process
 from mtrisim.policies import BUILT_IN, Policy, View
 from mtrisim.policies.base import Ruled
 from mtrisim.scenario.plugins.options import bind
+from mtrisim.scenario.plugins.reading import noticing
 from mtrisim.scenario.plugins.user_code import find
 from mtrisim.scenario.schema.values import Scope, as_name, shown
 from mtrisim.scenario.text.places import Fault
@@ -65,9 +66,19 @@ def named(
                 close[0],
             )
         raise Fault(f"this key is required beside {shown(entry)}", key)
-    target = rest.pop(key)
-    if not isinstance(target, str):
-        return getattr(target, "__name__", type(target).__name__), target, rest
+    if isinstance(target := rest.pop(key), str):
+        try:
+            name, target = str(target), _found(target, key, known, scope)
+        except InputError as error:
+            raise Fault.below(error, *([key] if isinstance(entry, dict) else [])) from None
+    else:
+        name = getattr(target, "__name__", type(target).__name__)
+    if known.get(name) is not target:
+        scope.plug_ins[id(target)] = name, target
+    return name, target, rest
+
+
+def _found(reference: str, key: str, known: dict[str, Any], scope: Scope) -> Any:
     group = {
         "policy": "policies",
         "process": "processes",
@@ -75,11 +86,8 @@ def named(
         "model": "losses",
         "recording": "recordings",
     }[key]
-    try:
-        modules: dict[Any, Any] = scope.once("modules", dict)
-        return str(target), find(target, f"mtrisim.{group}", known, modules), rest
-    except InputError as error:
-        raise Fault.below(error, *([key] if isinstance(entry, dict) else [])) from None
+    with noticing(scope.read):
+        return find(reference, f"mtrisim.{group}", known, scope.once("modules", dict))
 
 
 def read_policy(scope: Scope, entry: Any) -> PolicyChoice:

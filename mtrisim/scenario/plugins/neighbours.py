@@ -23,7 +23,7 @@ MACHINERY = (
     contextlib.__file__,
     "<frozen importlib",
 )
-_LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _IMPORTING = threading.RLock()
 
 
@@ -174,4 +174,4 @@ def _is_library(name: str) -> bool:
 
 def is_users_file(file: str) -> bool:
     """Whether it is Python source that is not installed."""
-    return file.endswith(".py") and not file.startswith(_LIBRARIES) and "-packages" not in file
+    return file.endswith(".py") and not file.startswith(LIBRARIES) and "-packages" not in file

@@ -1,5 +1,6 @@
 """From the checked keys of one point to a System."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -11,6 +12,7 @@ from mtrisim.errors import InputError
 from mtrisim.model import Feature, Pool, Source, System, Task
 from mtrisim.recordings.recording import Recording
 from mtrisim.scenario import limits
+from mtrisim.scenario.plugins.reading import noticing
 from mtrisim.scenario.point import Params, Point
 from mtrisim.scenario.resolving import checks
 from mtrisim.scenario.resolving.draws import Draws
@@ -54,8 +56,10 @@ def resolve(swept: Params, section: PointSection, scope: Scope) -> Point:
         swept, system, section.seed, checks.first_replications(section, scope),
         tuple(section.policies), tuple(section.processes), tuple(builder.origins), section.engine,
         tuple(section.metrics), section.precision, section.max_replications, builder.drawn.listed,
+        tuple(scope.plug_ins.values()), scope.read,
     )  # fmt: skip
-    checks.check_plug_ins(point, scope)
+    with noticing(scope.read) if point.plug_ins else contextlib.nullcontext():
+        checks.check_plug_ins(point, scope)
     return point
 
 

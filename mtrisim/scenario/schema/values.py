@@ -26,16 +26,23 @@ class Scope:
 
     A parameter is a number; or a word, a mapping or a list, which `filled` puts in place of its
     name. `remarks` says, by its keys and a kind, what was written and has no effect at this point.
+    `plug_ins` has the name and the object of each that this point names, by the object's id.
     """
 
     params: dict[str, Any]
     used: set[str] = field(default_factory=set)
     cache: dict[Any, Any] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=dict)
+    plug_ins: dict[int, tuple[str, Any]] = field(default_factory=dict)
+
+    @property
+    def read(self) -> dict[str, str | None]:
+        """The files that the scenario's plug-ins have read so far."""
+        return self.once("read", dict)
 
     def beside(self, more: dict[str, Any]) -> "Scope":
         """With more names, which hide parameters."""
-        return Scope(self.params | more, self.used, self.cache, self.remarks)
+        return Scope(self.params | more, self.used, self.cache, self.remarks, self.plug_ins)
 
     def evaluate(self, text: str, within: tuple[str, ...] = (), **more: Floats) -> Floats:
         """The value of an expression of the parameters, whose words may be expressions in turn."""
