@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from mtrisim.cli import interrupts
 from mtrisim.cli.printing import print_comparison, print_table
 from mtrisim.errors import InputError, MtrisimWarning, StudyError
 
@@ -78,7 +77,6 @@ def run(
     tracing = choose_tracing(plan, trace, trace_task, _window(trace_window))
     for attempt in itertools.count(1):
         folder = out or Path("results", plain_name(plan.name) + f"-{attempt}" * (attempt > 1))
-        interrupts.last_words = f"Stopped. {folder} is partial; the same command goes on."
         try:
             result = run_plan(
                 plan, tracing, folder, jobs, cluster, overwrite=overwrite, mix_versions=mix_versions
@@ -94,7 +92,7 @@ def run(
                 print(f"The finished runs are in {folder}")
             raise
         except KeyboardInterrupt:
-            print(f"\n{interrupts.last_words}", file=sys.stderr)
+            print(f"\nStopped. {folder} is partial; the same command goes on.", file=sys.stderr)
             sys.exit(130)
         else:
             print_comparison(result)

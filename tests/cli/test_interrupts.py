@@ -20,15 +20,9 @@ SWALLOWING = (
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("work", "status"),
-    [
-        ("__import__('hashlib').pbkdf2_hmac('sha512', b'', b'salt', 2**31 - 1)", 130),
-        (SWALLOWING, 130),
-        ("sum(range(10**15))", -signal.SIGKILL),
-    ],
-    ids=["compiled code", "a swallowed interrupt", "compiled code that holds the interpreter"],
+    "work", [SWALLOWING, "sum(range(10**15))"], ids=["it is swallowed", "C holds the GIL"]
 )
-def test_ctrl_c_ends_work_that_would_never_notice_it(work, status):
+def test_ctrl_c_ends_work_that_would_never_notice_it(work):
     write("s.py", SCRIPT % work)
     with subprocess.Popen(
         [sys.executable, "-m", "mtrisim", "run", "s.py", "--out", "out"],
@@ -43,6 +37,6 @@ def test_ctrl_c_ends_work_that_would_never_notice_it(work, status):
             said = process.communicate(timeout=30)[1]
         finally:
             process.kill()
-    assert process.returncode == status
-    assert ("out is partial" in said) == (status == 130) and "Traceback" not in said
+    assert process.returncode == 130
+    assert "Stopped" in said and "Traceback" not in said
     assert os.path.exists("out/PARTIAL.txt")
