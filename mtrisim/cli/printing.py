@@ -1,7 +1,11 @@
 """Tables for the terminal."""
 
+import sys
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+from mtrisim.errors import MtrisimWarning
 
 if TYPE_CHECKING:
     from mtrisim.results.result import Result
@@ -28,7 +32,7 @@ def print_table(
 
 def print_comparison(result: "Result") -> None:
     """Each policy's error at each point, with its interval and its distance from the bound."""
-    from mtrisim.results.notes import notes
+    from mtrisim.results.notes import cautions, notes
     from mtrisim.results.wording import comparison
 
     columns = comparison(result)
@@ -50,3 +54,6 @@ def print_comparison(result: "Result") -> None:
         print(f"... and {len(rows) - MOST_ROWS:,} more rows.")
     for note in notes(result):
         print(note)
+    sys.stdout.flush()
+    for caution in cautions(result):
+        warnings.warn(caution, MtrisimWarning, stacklevel=2)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mtrisim.arrays import Floats
 from mtrisim.results.result import Result
-from mtrisim.results.wording import label, percent
+from mtrisim.results.wording import label, percent, place
 
 BUSY = 0.9
 """A resource binds from this share of its capacity in use, or of the slots with it full."""
@@ -30,11 +30,27 @@ def by_point(result: Result) -> list[tuple[dict[str, Any], str]]:
 
 
 def standings(result: Result) -> Table:
-    """The policies by their mean distance from the best at each point."""
+    """The policies by their mean distance from the best at each point.
+
+    Points with other policies make a ranking of their own.
+    """
     summary = result.summary(result.headline)
-    best = summary.groupby(result.swept or np.zeros(len(summary)), observed=True)["mean"].transform(
-        "min"
-    )
+    names = pd.Series([result._keys[places[0]].point for places in result._cells()])
+    summary = summary[["policy", "mean", "gap"]].assign(point=names)
+    met = summary.groupby("point", sort=False)["policy"].agg(frozenset)
+    tables = []
+    for policies in dict.fromkeys(met):
+        points = [point for point, own in met.items() if own == policies]
+        table = pd.DataFrame(_ranked(summary[names.isin(points)].copy(), len(met) > 1))
+        if len(points) < len(met):
+            more = f" and {len(points) - 1:,} more" * (len(points) > 1)
+            table.insert(0, "points", place(result._params(points[0])) + more)
+        tables.append(table)
+    return pd.concat(tables).fillna("-").to_dict("list")
+
+
+def _ranked(summary: pd.DataFrame, has_points: bool) -> Table:
+    best = summary.groupby("point")["mean"].transform("min")
     behind = summary["mean"] - best
     summary["behind"] = behind / best.abs().where(best != 0, summary["mean"].abs().max() or 1)
     summary["wins"] = summary["behind"] < 1e-9
@@ -43,7 +59,6 @@ def standings(result: Result) -> Table:
         behind=("behind", "mean"), wins=("wins", "sum"), points=("wins", "size"),
         gap=("gap", "mean"), worst=("gap", "max"),
     ).sort_values("behind", kind="stable")  # fmt: skip
-    has_points = bool(totals["points"].max() > 1)
     table = {
         "rank": [f"{rank:.0f}" for rank in totals["behind"].round(9).rank(method="min")],
         "policy": list(totals.index),

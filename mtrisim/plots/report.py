@@ -20,7 +20,7 @@ from mtrisim.files import replace_file, writing
 from mtrisim.plots import findings
 from mtrisim.plots.gallery import Exhibit, exhibits
 from mtrisim.results import wording
-from mtrisim.results.notes import notes
+from mtrisim.results.notes import cautions, notes
 from mtrisim.results.result import Result, load
 from mtrisim.results.spreadsheet import as_csv
 from mtrisim.study.progress import Progress
@@ -66,6 +66,7 @@ def report(
         result=result,
         extent=result._extent(),
         notes=notes(result),
+        cautions=cautions(result),
         standings=findings.standings(result),
         comparison={name: cells[:MOST_ROWS] for name, cells in comparison.items()},
         ranked={name: [cells[row] for row in order] for name, cells in comparison.items()},

@@ -1,11 +1,31 @@
 """What a reader of a study's comparison should know."""
 
-from mtrisim.results.folder import BATCHES
+from mtrisim.results.ceiling import cuts
+from mtrisim.results.doubts import doubts
+from mtrisim.results.folder import BATCHES, RunKey
 from mtrisim.results.result import Result
+from mtrisim.results.wording import place
+from mtrisim.scenario.limits import MAX_AGE
+
+NAMED = 3
+
+
+def cautions(result: Result) -> list[str]:
+    """The warnings: where a figure or its interval may mislead."""
+    doubted: dict[str, list[RunKey]] = {}
+    for key, reason in doubts(result):
+        if reason:
+            doubted.setdefault(reason, []).append(key)
+    said = [
+        f"The 95% interval cannot be trusted for {_listed(result, keys)}: {reason}. "
+        f"Run more {'slots or ' * (result.headline == 'mean_error')}replications."
+        for reason, keys in doubted.items()
+    ]
+    return _cut_off(result) + said + _unequal(result) + _stopped(result)
 
 
 def notes(result: Result) -> list[str]:
-    """Missing bounds, doubtful intervals, mixed versions and missing runs."""
+    """Missing bounds, mixed versions and missing runs."""
     reasons = dict.fromkeys(bound.get("reason") for bound in result._bounds.values())
     said = [f"No lower bound where {reason}." for reason in reasons if reason]
     relaxations = dict.fromkeys(bound.get("relaxation") for bound in result._bounds.values())
@@ -16,11 +36,6 @@ def notes(result: Result) -> list[str]:
         said.append(f"The bound is on the {kind} error, so lucky runs can fall below it.")
     if result.headline == "mean_error" and (summary["runs"] == 1).any():
         said.append(f"A single run's interval is from the means of its {BATCHES} batches.")
-        batches = result.batch_means()
-        is_wide = batches["high"] - batches["mean"] > 1e-3 * batches["mean"].abs()
-        if (is_wide & (batches["correlation"] > 0.65)).any():
-            said.append("Some batches are correlated, so it is too narrow; run more slots.")
-    said += capped(result)
     sets = {tuple(result._records[key].versions.items()) for key in result._keys}
     if changed := sorted(
         {name for name, _ in set().union(*sets) - set.intersection(*map(set, sets or [()]))}
@@ -33,12 +48,46 @@ def notes(result: Result) -> list[str]:
     return said
 
 
-def capped(result: Result) -> list[str]:
+def _listed(result: Result, keys: list[RunKey]) -> str:
+    names = [
+        key.policy + f" at {place(result._params(key.point))}" * bool(result.swept)
+        for key in keys[:NAMED]
+    ]
+    return "; ".join(names) + f" and {len(keys) - NAMED:,} more" * (len(keys) > NAMED)
+
+
+def _cut_off(result: Result) -> list[str]:
+    if not (found := sorted(cuts(result), key=lambda cut: -cut.share)):
+        return []
+    worst, to_try = found[0], min(max(cut.to_try for cut in found), MAX_AGE)
+    return [
+        f"max_age cuts off curves that are not level there, which changes the error of "
+        f"{_listed(result, [cut.key for cut in found])}. Ages are at or beyond {worst.max_age} for "
+        f"{'up to ' * (len(found) > 1)}{100 * worst.share:.3g}% of the time."
+        + f" Try max_age: {to_try}."
+        * (to_try > worst.max_age)
+    ]
+
+
+def _unequal(result: Result) -> list[str]:
+    """Where a `precision` could not give all policies of a point the same number of runs."""
+    cells = [(result._keys[places[0]], len(places)) for places in result._cells()]
+    most = {key.point: count for key, count in sorted(cells, key=lambda cell: cell[1])}
+    short = [k for k, n in cells if n < most[k.point] and "precision" in result._points[k.point]]
+    if result.is_partial or not short:
+        return []
+    return [
+        f"There are fewer runs of {_listed(result, short)} than of other policies. Run the study "
+        "with all its policies, and a max_replications that lets them catch up."
+    ]
+
+
+def _stopped(result: Result) -> list[str]:
     """Where `max_replications` came before the `precision`."""
     said = []
     for entry in result._points.values():
         if (found := entry.get("precision")) and (found["reached"] or 0) > found["asked"]:
-            at = ", ".join(f"{name}={value}" for name, value in entry["params"].items())
+            at = place(entry["params"])
             said.append(
                 f"max_replications stopped {at or 'the study'} at {found['runs']:,} runs, "
                 f"with a precision of {found['reached']:.2g} for the {found['asked']:g} asked."

@@ -104,6 +104,13 @@ class Runs:
     def _params(self, point: str) -> Params:
         return self._points[point]["params"]
 
+    def _cells(self) -> list[list[int]]:
+        """For each point and policy, the places of its runs in `runs`."""
+        cells: dict[tuple[str, str], list[int]] = {}
+        for place, key in enumerate(self._keys):
+            cells.setdefault(key[:2], []).append(place)
+        return list(cells.values())
+
     def _identity(self, key: RunKey) -> dict[str, Any]:
         return {**self._params(key.point), "policy": key.policy, "replication": key.replication}
 

@@ -28,9 +28,14 @@ def interval(frame: pd.DataFrame, by: list[str], value: str, confidence: float) 
     return table
 
 
+def half_width(values: Floats) -> float:
+    """Half of the 95% interval of their mean."""
+    return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
+
+
 def relative_width(values: Floats) -> float:
     """Half of the 95% interval of their mean, as a share of that mean; 0 if they are all alike."""
-    half = stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    half = half_width(values)
     return float(half / abs(values.mean())) if values.mean() else math.inf if half else 0.0
 
 

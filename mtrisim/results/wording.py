@@ -4,6 +4,8 @@ import math
 
 import pandas as pd
 
+from mtrisim.results.doubts import doubts
+from mtrisim.results.folder import Params
 from mtrisim.results.result import Result
 from mtrisim.results.statistics import BOUNDS
 
@@ -26,6 +28,11 @@ def label(value: float | str) -> str:
     return value if isinstance(value, str) else f"{value:.12g}"
 
 
+def place(params: Params) -> str:
+    """A point's swept values."""
+    return ", ".join(f"{name}={label(value)}" for name, value in params.items())
+
+
 def comparison(result: Result) -> dict[str, list[str]]:
     """Each policy's error at each point, its interval and its distance from the bound."""
     summary, ages = result.summary(result.headline), result.summary("mean_age")["mean"]
@@ -34,7 +41,10 @@ def comparison(result: Result) -> dict[str, list[str]]:
     columns[result.headline.replace("_", " ")] = list(map(number, summary["mean"]))
     if summary["high"].notna().any():
         halves = summary["high"] - summary["mean"]
-        columns["95% CI"] = [f"± {half:.3g}" if half >= 0 else "-" for half in halves]
+        columns["95% CI"] = [
+            f"± {half:.3g}" + " (untrusted)" * bool(reason) if half >= 0 else "-"
+            for half, (_, reason) in zip(halves, doubts(result), strict=True)
+        ]
     if (
         result.is_partial
         or summary["runs"].nunique() > 1

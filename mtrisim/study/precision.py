@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mtrisim.results.doubts import doubt
 from mtrisim.results.folder import Folder, RunKey
 from mtrisim.results.statistics import relative_width
 from mtrisim.scenario import Point
@@ -12,9 +13,9 @@ from mtrisim.scenario import Point
 class Rounds:
     """`counts` has the replications that each point is to have after the next round.
 
-    A count follows from the results of the replications below the last count, and from nothing
-    else. It is thus the same on any number of workers, and after any interruption. All policies of
-    a point get the same number, so that they stay paired.
+    A count follows from the results of the replications below the last count. It is thus the same
+    on any number of workers, and after any interruption. All policies of a point get the same
+    number, so that they stay paired. An interval that is in doubt is never narrow enough.
     """
 
     def __init__(self, points: dict[str, Point]) -> None:
@@ -26,23 +27,39 @@ class Rounds:
         """Go past every round that the folder holds. Returns whether a count has grown."""
         before = dict(self.counts)
         for name, point in list(self._open.items()):
-            while name in self._open and (width := self._width(folder, name, point)) is not None:
-                count, share = self.counts[name], width / (point.precision or 1)
-                if share <= 1 or count >= point.most_replications:
-                    self.reached[name] = width
-                    del self._open[name]
+            while name in self._open and (found := self._judged(folder, name, point)):
+                count, (width, is_doubted) = self.counts[name], found
+                share = math.inf if is_doubted else width / (point.precision or 1)
+                if share <= 1:
+                    # An earlier study in this folder may have taken some policies further.
+                    needed = _most_runs(folder, name)
                 else:
                     # Few runs tell their spread poorly, so a round at most doubles them.
                     needed = math.ceil(count * min(1.05 * min(share, 2) ** 2, 2))
-                    self.counts[name] = min(needed, point.most_replications)
+                self.counts[name] = max(count, min(needed, point.most_replications))
+                if self.counts[name] == count:
+                    self.reached[name] = width
+                    del self._open[name]
         return self.counts != before
 
-    def _width(self, folder: Folder, name: str, point: Point) -> float | None:
-        values = np.empty((len(point.policies), self.counts[name]))
-        for policy, replication in np.ndindex(values.shape):
-            if not (
-                record := folder.record(RunKey(name, point.policies[policy].label, replication))
-            ):
-                return None
-            values[policy, replication] = record["metrics"][point.system.headline]
-        return max(map(relative_width, values))
+    def _judged(self, folder: Folder, name: str, point: Point) -> tuple[float, bool] | None:
+        """The widest interval, and whether any is in doubt; None while runs are missing."""
+        widths, is_doubted = [], False
+        for choice in point.policies:
+            values = np.empty(self.counts[name])
+            for replication in reversed(range(len(values))):
+                if not (record := folder.record(RunKey(name, choice.label, replication))):
+                    return None
+                values[replication] = record["metrics"][point.system.headline]
+            widths.append(relative_width(values))
+            is_doubted |= bool(
+                record and doubt(point.system, values, record, bool(point.processes))
+            )
+        return max(widths), is_doubted
+
+
+def _most_runs(folder: Folder, point: str) -> int:
+    """The most replications that any policy has at a point."""
+    runs = folder.run_folder(RunKey(point, "", 0)).parent.iterdir()
+    numbers = (path.name.rpartition("-")[2] for path in runs)
+    return max((int(number) + 1 for number in numbers if number.isdecimal()), default=0)

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from mtrisim.errors import InputError, MtrisimError, MtrisimWarning, StudyError, brief
-from mtrisim.results.notes import capped
+from mtrisim.results.notes import cautions
 from mtrisim.results.result import Result
 from mtrisim.scenario import ScenarioLike, as_scenario
 from mtrisim.study.cluster import connect, on_cluster
@@ -66,7 +66,7 @@ def run(
         mix_versions=mix_versions,
         is_shown=progress,
     )
-    for note in capped(result):
+    for note in cautions(result):
         warnings.warn(note, MtrisimWarning, stacklevel=2)
     return result
 

@@ -77,6 +77,22 @@ def test_the_binding_resource_is_found():
     ]  # fmt: skip
 
 
+def test_only_policies_that_met_are_ranked_together():
+    cases = {
+        "easy": {"policies": ["round-robin", "random"]},
+        "hard": {"policies": ["max-error", "random"], "slots": 40},
+        "harder": {"policies": ["max-error", "random"], "slots": 50},
+    }
+    sources = [{"count": 3, "tasks": [{"error": "age"}]}]
+    table = findings.standings(run(scenario(sources=sources, cases=cases), trace="none"))
+    assert list(zip(table["points"], table["rank"], table["policy"], strict=True)) == [
+        ("case=easy", "1", "round-robin"),
+        ("case=easy", "2", "random"),
+        ("case=hard and 1 more", "1", "max-error"),
+        ("case=hard and 1 more", "2", "random"),
+    ]
+
+
 def test_an_untraced_study_gets_the_figures_that_it_can(cli):
     run(scenario(slots=1, sources=[{"tasks": [{"error": 0}]}]), "out", trace="none")
     cli("report", "out")

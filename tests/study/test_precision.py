@@ -3,7 +3,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import run, scenario, timeless
+from helpers import INPUTS, run, scenario, timeless
 
 import mtrisim
 from mtrisim.study import job, store
@@ -41,6 +41,23 @@ def test_it_says_where_the_cap_stopped_it(result):
         assert run(STUDY.set(max_replications=6), "out").summary()["runs"].max() == 6
     assert len(caught) == 2
     assert timeless(run(STUDY, "out", trace="none")).equals(timeless(result))
+
+
+def test_alike_runs_of_a_random_system_do_not_stop_it():
+    study = mtrisim.load_scenario(INPUTS / "rare-outages.yaml").set(seed=2, max_replications=20)
+    with pytest.warns(mtrisim.MtrisimWarning) as caught:
+        errors = run(study, trace="none").runs["discounted_error"]
+    assert errors[:5].nunique() == 1 and len(errors) == 20
+    assert "cannot be trusted" in str(caught[0].message)
+
+
+def test_a_policy_that_joins_later_catches_up():
+    study = scenario(sources=SOURCES, params={"p": 0.2})
+    run(study.set(replications=12), "out", trace="none")
+    both = study.set(precision=0.5).with_policies(["maf", "round-robin"])
+    with pytest.warns(mtrisim.MtrisimWarning, match="fewer runs of round-robin"):
+        run(both.set(max_replications=8), "out", trace="none")
+    assert run(both, "out", trace="none").summary()["runs"].tolist() == [12, 12]
 
 
 def test_other_versions_are_mixed_only_on_request(monkeypatch, cli):
