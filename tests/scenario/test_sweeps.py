@@ -146,7 +146,7 @@ def test_every_bundled_scenario_and_every_example_of_the_manual_passes_the_schem
     files = [*ROOT.glob("scenarios/*.yaml"), *ROOT.glob("tests/reference/**/*.yaml")]
     assert examples and files
     for text in [*examples, *files]:
-        validator.validate(json.loads(json.dumps(YAML(typ="safe").load(text))))
+        validator.validate(json.loads(json.dumps(YAML(typ="safe", pure=True).load(text))))
 
 
 @pytest.mark.filterwarnings("ignore::mtrisim.MtrisimWarning")
