@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import re
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -52,6 +53,8 @@ class Table:
     unit: str
     decimal: str | None
     blank_lines: tuple[int, ...] = ()
+    is_sparse: bool = False
+    """Whether rows are records, in which an empty cell is a field that the record lacks."""
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -76,6 +79,13 @@ class Table:
     def name(self, column: int) -> str:
         """A column's name, or else its number."""
         return next(iter(self._names(column)), str(column + 1))
+
+    def unit_of(self, column: int) -> str:
+        """A sign of percent or per mille in a column's header, or else what stands in brackets."""
+        header = " ".join(self._names(column))
+        found = re.search(r"([%\uff05\u2030])", header) or re.search(r"[(\[](.*?)[)\]]", header)
+        unit = found[1].strip() if found else ""
+        return "%" if re.fullmatch(r"(?i)\uff05|(in )?(per ?cent(age)?|pct)", unit) else unit
 
     def listed(self, columns: Iterable[int] | None = None) -> str:
         """Names for a message."""
@@ -199,7 +209,9 @@ class Table:
         """The rows in which each given column has the given value."""
         table = self
         for name, value in conditions.items():
-            labels = table.labels(self.column(name))
+            column = self.column(name)
+            table = table.rows(table.cells[:, column] != "") if self.is_sparse else table
+            labels = table.labels(column)
             if isinstance(value, Either) and value.casefold() not in map(str.casefold, labels):
                 value = value.otherwise
             wanted = label(str(value)).casefold()
