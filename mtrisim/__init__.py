@@ -11,7 +11,7 @@ from mtrisim.errors import InputError, MtrisimError, MtrisimWarning, StudyError
 from mtrisim.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from mtrisim.model import Action, LossModel, System
+    from mtrisim.model import Action, LossModel, System, TaskModel
     from mtrisim.network import Metric, Packet, Simulation
     from mtrisim.plots.report import report
     from mtrisim.policies import Policy, View
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Action", "InputError", "LossModel", "Metric", "MtrisimError", "MtrisimWarning", "Packet",
     "Policy", "Recording", "Result", "Scenario", "Simulation", "Stepper", "StudyError", "System",
-    "TableFormat", "View", "__version__", "bound", "example", "load", "load_scenario", "read_boxes",
-    "read_masks", "read_series", "replay", "report", "run",
+    "TableFormat", "TaskModel", "View", "__version__", "bound", "example", "load", "load_scenario",
+    "read_boxes", "read_masks", "read_series", "replay", "report", "run",
 ]  # fmt: skip
 
 _HOMES = {
@@ -40,7 +40,7 @@ _HOMES = {
     "recordings.masks": ["read_masks"],
     "recordings.recording": ["Recording"],
     "recordings.series": ["read_series"],
-    "model": ["Action", "LossModel", "System"],
+    "model": ["Action", "LossModel", "System", "TaskModel"],
     "network": ["Metric", "Packet", "Simulation"],
     "plots.report": ["report"],
     "policies": ["Policy", "View"],

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import compiler, event, registry
 
 from mtrisim.kernel_cache import KernelCache
 
@@ -20,13 +20,53 @@ index: Any = np.uint64
 """In a hot loop, an index without a sign spares the check for a negative one."""
 
 
-def _compiled(function: F, **options: bool) -> F:
+class _Hasty(compiler.Compiler):  # type: ignore[misc]
+    """Does without the passes over single functions, which those over the whole module repeat."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = self.state.targetctx.codegen().create_library("kernel")
+        self.state.library.enable_object_caching()
+        self.state.library._optimize_functions = lambda _: None
+
+
+class _Unfinished(_Hasty):
+    """Leaves optimising and machine code to the kernel that the function becomes part of."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        library, self.state.flags.no_compile = self.state.library, True
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        # numba files a function under its entry point. Python never calls this one.
+        result = super().compile_extra(function)._replace(entry_point=dict[Any, Any]().__getitem__)
+        result.target_context.insert_user_function(result.entry_point, result.fndesc, [library])
+        return result
+
+
+class _Inner(registry.CPUDispatcher):  # type: ignore[misc]
+    """It is not compiled again for each constant that it is called with."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+class _Kernel(registry.CPUDispatcher):  # type: ignore[misc]
+    """Other kernels that name it get `inner`, which is not made ready for calls from Python."""
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+
+def _compiled(function: F, **options: Any) -> F:
     """Kernels do without fast-math, so that results do not depend on the vector width."""
-    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled = numba.njit(pipeline_class=_Hasty, **options)(function)
+    compiled.inner = numba.njit(pipeline_class=_Unfinished, no_cpython_wrapper=True, **options)(
         function
     )
-    if not numba.config.DISABLE_JIT:
-        compiled._cache = KernelCache(compiled)
+    compiled.__class__, compiled.inner.__class__ = _Kernel, _Inner
+    compiled._cache = KernelCache(compiled)
     return cast(F, compiled)
 
 
@@ -40,11 +80,6 @@ def lean(function: F) -> F:
     return _compiled(function, _nrt=False)
 
 
-def inlined(function: F) -> F:
-    """A lean kernel that becomes part of the kernels that call it. Python must not call it."""
-    return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
-
-
 @contextlib.contextmanager
 def compile_time() -> Iterator[list[float]]:
     """On leaving, the yielded list holds the seconds spent compiling or loading kernels."""
@@ -54,19 +89,20 @@ def compile_time() -> Iterator[list[float]]:
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]
-    def __init__(self, announce: Callable[[], None]) -> None:
-        self.waiting = [announce]
+    def __init__(self, announce: Callable[[bool], None]) -> None:
+        self.announce, self.depth = announce, 0
 
     def on_start(self, started: Any) -> None:
-        if self.waiting:
-            self.waiting.pop()()
+        self.depth += 1
+        self.announce(True)
 
     def on_end(self, ended: Any) -> None:
-        """Nothing is said at the end."""
+        self.depth = max(self.depth - 1, 0)
+        self.announce(self.depth > 0)
 
 
 @contextlib.contextmanager
-def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once, if and when a kernel is not in the cache."""
+def on_compiling(announce: Callable[[bool], None]) -> Iterator[None]:
+    """Tell `announce` whether a kernel that is not in the cache is being compiled."""
     with event.install_listener("numba:compile", _Announcer(announce)):
         yield

@@ -2,16 +2,19 @@
 
 import dataclasses
 import pickle
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mtrisim.arrays import Ints
+from mtrisim.arrays import Floats, Ints
 from mtrisim.errors import InputError, PolicyError, brief, missing_extra
+from mtrisim.model import System, Table
 from mtrisim.network.receiver import Nobody
 from mtrisim.network.stepping import Paused
 from mtrisim.policies import Policy, View
+from mtrisim.results.stock_meter import has_stocks
 from mtrisim.scenario import ScenarioLike
 from mtrisim.study.packing import pack
 from mtrisim.study.stepper import only_point
@@ -25,6 +28,7 @@ __all__ = ["Agent", "Env"]
 
 Observation = NDArray[np.float32]
 Mode = Literal["scores", "choice"]
+MOST_ONE_HOT = 32
 
 
 class _Senses:
@@ -33,11 +37,15 @@ class _Senses:
     def __init__(self, view: View) -> None:
         system = view.system
         self._is_sure = system.is_one_slot and system.feedback == 0
-        least, span = system.action_errors.min(), np.ptp(system.action_errors) or 1.0
+        errors, self._has_stocks = _error_ends(system), has_stocks(system)
+        least, span = errors.min(), np.ptp(errors) or 1.0
+        self._codes = list(map(_codes, system.tables))
+        self._models = [(n, t.model) for n, t in enumerate(system.tasks) if t.model is not None]
         sizes = np.tile(np.maximum(system.capacity, 1), len(view.free))
         ranges: list[tuple[Any, Any]] = [(0, system.max_age), (least, span), (0, 1), (0, sizes)]
         ranges += [(0, system.max_age), (0, 1)] * (not self._is_sure)
-        ranges += [(0, system.max_age), (0, 1), (0, 1)] * bool(view.stocks)
+        ranges += [(0, system.max_age), (0, 1)] * self._has_stocks
+        ranges += [(0, 1)] * ((not system.is_plain) + len(self._models))
         pairs = list(zip(self._parts(view), ranges, strict=True))
         self._least, self._span = (
             np.concatenate(
@@ -58,10 +66,36 @@ class _Senses:
         parts: list[NDArray[Any]] = [view.age, view.error, view.delivery, view.free.ravel()]
         if not self._is_sure:
             parts += [view.since_sent, view.in_flight / (1 + view.in_flight)]
-        if view.stocks:
+        if self._has_stocks:
             waiting = [(w[0] + 1, w[-1] + 1, len(w)) if w else (0, 0, 0) for w in view.waiting]
-            parts += [np.ravel(waiting), view.held / (1 + view.held), view.available]
-        return parts
+            parts += [np.ravel(waiting), view.held / (1 + view.held)]
+        if not view.system.is_plain:
+            parts.append(view.available)
+        states = view._books.tasks["state"]
+        return parts + [self._codes[model][states[task]] for task, model in self._models]
+
+
+def _error_ends(system: System) -> Floats:
+    """Weighted errors, among which are the least and the largest."""
+    is_built_in = np.array([task.model is None for task in system.tasks])[system.action_tasks]
+    ends = [np.array([table.errors.min(), table.errors.max()]) for table in system.tables]
+    own = [task.weight * ends[task.model] for task in system.tasks if task.model is not None]
+    return np.concatenate([system.action_errors[is_built_in].ravel(), *own])
+
+
+def _codes(table: Table) -> Floats:
+    """A row for each state: one-hot if there are few, and else each part's rank among its like."""
+    if len(table.states) <= MOST_ONE_HOT:
+        return np.eye(len(table.states))
+    rows = [state if isinstance(state, tuple) else (state,) for state in table.states]
+    columns = []
+    for parts in zip(*rows, strict=True) if len(set(map(len, rows))) == 1 else [table.states]:
+        values = list(dict.fromkeys(parts))
+        if all(isinstance(value, Real) for value in values):
+            values.sort()
+        ranks = {value: rank / max(len(values) - 1, 1) for rank, value in enumerate(values)}
+        columns.append([ranks[part] for part in parts])
+    return np.array(columns).T
 
 
 def _decision(view: View, action: ArrayLike, mode: Mode) -> Ints:
@@ -203,7 +237,7 @@ class Env(gymnasium.Env[Observation, Any]):
             return {}
         uses, view = self.system.uses, self.view
         is_short = view.free[uses.offset, uses.resource] < uses.amount
-        fits = view.available & ~np.logical_or.reduceat(is_short, uses.start[:-1])
+        fits = view.available & (np.bincount(uses.owners(), is_short, len(uses.start) - 1) == 0)
         return {"action_mask": fits.astype(np.int8)}
 
 

@@ -67,7 +67,9 @@ def _names(code: types.CodeType) -> tuple[str, ...]:
 def _digest(function: types.FunctionType) -> str:
     """Of a function's code, and of every constant and kernel that it names, in whatever file."""
     names, scope = _names(function.__code__), function.__globals__
-    parts = [function.__module__, *_described((function.__code__, function.__defaults__))]
+    code = (function.__code__, function.__defaults__)
+    doc = function.__doc__ and repr((function.__doc__, ()))
+    parts: list[object] = [each for each in map(repr, _described(code)) if each != doc]
     for name in names:
         parts += _described(scope[name], names) if name in scope else ()
     return hashlib.sha256(repr(parts).encode()).hexdigest()

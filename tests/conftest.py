@@ -33,9 +33,12 @@ def data():
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run a command in this process, check its exit status, and return what it printed."""
     from mtrisim.cli import main
+
+    # What a command prints must not depend on the machine's speed.
+    monkeypatch.setattr("mtrisim.study.progress.QUIET_SECONDS", float("inf"))
 
     def command(*words, status=0):
         with pytest.raises(SystemExit) as stop:

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 
 import mtrisim
 from mtrisim.network import simulate
+from mtrisim.planning.bounds.bound import LEAST_WORK, _Search
+from mtrisim.planning.programs.ladder import programs_of
 from mtrisim.policies import BUILT_IN
 from mtrisim.results.meter import Meter
 
@@ -194,3 +196,49 @@ def opened(seed, kind, *, tasks=2, max_age=5, slots=20, lossy=True):
     return system(
         slots=slots, max_age=max_age, discount=discount, channels=channels, sources=sources
     )
+
+
+def price_search(system):
+    """The bound's search on the ages alone, without finer programs or teams."""
+    return _Search(programs_of(system, "bound", is_fine=False), LEAST_WORK)
+
+
+FEATURES = [
+    {"name": "coarse", "error": "2 + age"},
+    {"name": "fine", "error": "age", "channels": 2, "compute_slots": 2},
+]
+OF_TASKS = {
+    "wide": {"channels": 2},
+    "slow": {"compute_slots": 2, "send_slots": 2},
+    "buffer": {"buffer": 2},
+    "dips": {"error": [4, 2, 0, 3, 6]},
+    "latest": {"arrival": 0.5},
+    "fifo": {"arrival": 0.3, "queue": "fifo", "queue_size": 2},
+    "features": {"features": FEATURES},
+}
+OF_LINKS = {
+    "bursts": {"loss": {"good_to_bad": 0.2, "bad_to_good": 0.3, "good": 0.1}},
+    "delay": {"delay": 1},
+    "jitter": {"delay": {0: 0.6, 2: 0.4}},
+}
+OF_SYSTEMS = {"late": {"feedback": 2}, "blind": {"feedback": "none"}}
+EXTENSIONS = [*OF_TASKS, *OF_LINKS, *OF_SYSTEMS, "hops"]
+
+
+def extended(names, count=3, **keys):
+    """The keys of a system with these extensions. Its last source has a plain task."""
+    task, link, top = {"error": "age"}, {"loss": 0.3}, {"channels": 2}
+    for name in names:
+        task, link = task | OF_TASKS.get(name, {}), link | OF_LINKS.get(name, {})
+        top |= OF_SYSTEMS.get(name, {})
+    if "features" in task:
+        del task["error"]
+    tasks = [task | {"weight": 1 + number} for number in range(max(count - 1, 1))]
+    tasks += [{"error": "age ^ 2 / 3"}] * (count > 1)
+    sources = [{"name": f"s{number}", "tasks": [own]} for number, own in enumerate(tasks)]
+    if "hops" not in names:
+        return top | {"sources": [source | {"link": link} for source in sources]} | keys
+    links = [{"from": source["name"], "to": "relay", "pool": "up"} | link for source in sources]
+    links.append({"from": "relay", "to": "receiver", "pool": "on", "loss": 0.1})
+    network = {"channels": {"up": 3, "on": 2}, "network": {"links": links}}
+    return top | network | {"sources": sources} | keys

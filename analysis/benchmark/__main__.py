@@ -9,21 +9,26 @@ import platform
 
 os.environ["NUMBA_NUM_THREADS"] = "1"
 
+import engine
 import gaps
 import growth
 import long_runs
 import machine
+import refinements
 import schedulers
 import simulator
 
 SECTIONS = {
     "long": long_runs.speed,
     "steady": long_runs.quality,
+    "engine": engine.extensions,
+    "models": engine.models,
     "solvers": schedulers.solvers,
     "quality": schedulers.quality,
     "extensions": schedulers.extensions,
     "gaps": gaps.above_the_bound,
     "split": gaps.split,
+    "refinements": refinements.worth,
     "replanning": schedulers.replanning,
     "simulator": simulator.against_bare_simpy,
     "stepping": simulator.stepping,

@@ -11,20 +11,20 @@ def growth(quick: bool) -> None:
     factors = {"tasks": [10] if quick else [10, 100], "slots": [10], "max_age": [10]}
 
     def rows() -> Iterator[list[str]]:
-        first = _best_of_three(base)
+        first = _best(base, quick)
         yield _row(base, first, first)
         for key, multiples in factors.items():
             before = first
             for factor in multiples:
-                found = _best_of_three(size := base | {key: base[key] * factor})
+                found = _best(size := base | {key: base[key] * factor}, quick)
                 yield _row(size, found, before)
                 before = found
 
     table([*base, "seconds", "growth", "peak MiB", "growth", "above the bound"], rows())
 
 
-def _best_of_three(size: dict[str, int]) -> dict[str, float]:
-    found = [in_own_process(**size) for _ in range(3)]
+def _best(size: dict[str, int], quick: bool) -> dict[str, float]:
+    found = [in_own_process(**size) for _ in range(1 if quick else 3)]
     return {key: min(each[key] for each in found) for key in found[0]}
 
 

@@ -27,12 +27,11 @@ def cores(quick: bool) -> None:
         .with_policies(["mgf"])
     )
     runs(study.set(replications=1))
-    pairs = [[seconds(runs, study, jobs) for jobs in (1, 2)] for _ in range(3)]
+    turns = range(1 if quick else 3)
+    pairs = [[seconds(runs, study, jobs) for jobs in (1, 2)] for _ in turns]
     one, two = map(min, zip(*pairs, strict=True))
     tasks = 2000 if quick else 20_000
-    rounds = [
-        [in_own_process(threads, tasks=tasks, slots=50) for threads in (1, 2)] for _ in range(3)
-    ]
+    rounds = [[in_own_process(threads, tasks=tasks, slots=50) for threads in (1, 2)] for _ in turns]
     alone, shared = (
         min(each, key=lambda run: run["seconds"]) for each in zip(*rounds, strict=True)
     )
@@ -51,17 +50,19 @@ def cores(quick: bool) -> None:
 def start(quick: bool) -> None:
     """Whole commands, with an empty cache of kernels and then with a full one."""
     with tempfile.TemporaryDirectory() as folder:
-        settings = os.environ | {"NUMBA_CACHE_DIR": os.path.join(folder, "cache")}
+        settings = os.environ | (
+            {} if quick else {"NUMBA_CACHE_DIR": os.path.join(folder, "cache")}
+        )
 
         def command(words: str) -> None:
             line = [sys.executable, "-m", "mtrisim", *words.split()]
             subprocess.run(line, cwd=folder, env=settings, check=True, capture_output=True)
 
-        command("examples start")
+        command("examples harq")
         cold, *warm = (
-            seconds(command, "run start.yaml --overwrite") for _ in range(2 if quick else 6)
+            seconds(command, "run harq.yaml --overwrite") for _ in range(2 if quick else 6)
         )
-        helps = [seconds(command, "--help") for _ in range(5)]
+        helps = [seconds(command, "--help") for _ in range(1 if quick else 5)]
     times = {
         "mtrisim --help": min(helps),
         "the README's example, first time": cold,

@@ -43,7 +43,7 @@ def quality(quick: bool) -> None:
     names, count = SYNTHETIC[: 1 if quick else 3], 5 if quick else 200
     paper = pd.concat([runs(mtrisim.example(name).with_policies(policies), 2) for name in names])
     rng = np.random.default_rng()
-    small = [runs(_small_system(rng).with_policies([*policies, "optimal"])) for _ in range(count)]
+    small = [runs(small_system(rng).with_policies([*policies, "optimal"])) for _ in range(count)]
     for frame in small:
         frame["gap"] = frame["discounted_error"] / frame["discounted_error"].iloc[-1] - 1
     gaps = [
@@ -75,7 +75,7 @@ def replanning(quick: bool) -> None:
     )
 
 
-def _small_system(rng: np.random.Generator) -> mtrisim.Scenario:
+def small_system(rng: np.random.Generator) -> mtrisim.Scenario:
     def task() -> dict[str, object]:
         rises = rng.exponential(1, 8) * np.arange(1, 9) ** rng.uniform(-1, 1.5)
         errors = rises.cumsum() * rng.uniform(1 - rng.choice([0, 0.5]), 1, 8)

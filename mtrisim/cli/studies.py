@@ -2,13 +2,11 @@
 
 import itertools
 import json
-import math
 import os
 import re
 import shlex
 import sys
 import warnings
-from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,8 +17,6 @@ from mtrisim.errors import InputError, MtrisimWarning, StudyError
 
 if TYPE_CHECKING:
     from mtrisim.scenario import Scenario
-
-COMPILED = "compiled, as it is a table or a built-in rule on one-slot links with instant feedback"
 
 File = Annotated[
     Path, Argument(metavar="SCENARIO", help="A YAML or JSON file, or a Python script.")
@@ -59,6 +55,10 @@ def run(
         str | None, Option(metavar="FIRST:END", help="Trace from slot FIRST up to END.")
     ] = None,
     engine: Engine = None,
+    bound: Annotated[
+        bool | None,
+        Option("--bound/--no-bound", help="Add a lower bound. [default: the scenario's]"),
+    ] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Delete DIR's results first.")] = False,
     mix_versions: Annotated[
         bool, Option("--mix-versions", help="Resume DIR after an upgrade of any package.")
@@ -67,13 +67,16 @@ def run(
     """Run what is missing of a study, and compare its policies."""
     from mtrisim.results.folder import plain_name
     from mtrisim.study.plan import Plan, choose_tracing
+    from mtrisim.study.progress import CHECKING, Progress
     from mtrisim.study.runner import run_plan
     from mtrisim.study.store import FolderTakenError
 
     words = ["mtrisim", "run", str(scenario)]
     for flag, values in (("--set", settings), ("--policy", policies)):
         words += [word for value in values or () for word in (flag, value)]
-    plan = Plan.of(_scenario(scenario, settings, policies, engine), shlex.join(words))
+    words += [] if bound is None else ["--bound" if bound else "--no-bound"]
+    with Progress(step=CHECKING):
+        plan = Plan.of(_scenario(scenario, settings, policies, engine), shlex.join(words), bound)
     tracing = choose_tracing(plan, trace, trace_task, _window(trace_window))
     for attempt in itertools.count(1):
         folder = out or Path("results", plain_name(plan.name) + f"-{attempt}" * (attempt > 1))
@@ -105,39 +108,13 @@ def run(
 def check(
     scenario: File, settings: Settings = None, policies: Policies = None, engine: Engine = None
 ) -> None:
-    """Validate a scenario, and say how large its study is and on which engine it runs."""
-    points = _scenario(scenario, settings, policies, engine).points
+    """Validate a scenario, and say how large its study is and how it is run and planned."""
+    from mtrisim.cli.checking import described
+    from mtrisim.study.progress import CHECKING, Progress
 
-    def span(counts: Any) -> str:
-        low, *_, high = sorted([*counts] * 2)
-        return f"{low:,}" if low == high else f"{low:,} to {high:,}"
-
-    swept = f" (sweeping {', '.join(points[0].params)})" if points[0].params else ""
-    print(f"{scenario} is valid.")
-    print(f"  points:       {len(points):,}{swept}")
-    choices = defaultdict(list)
-    for point in points:
-        for choice in point.policies:
-            choices[choice.label].append((point, choice))
-    counts = [
-        (p.replications, p.most_replications if p.precision else p.replications) for p in points
-    ]
-    runs = [
-        sum(n[end] * len(p.policies) for n, p in zip(counts, points, strict=True)) for end in (0, 1)
-    ]
-    print(f"  policies:     {', '.join(choices)}")
-    print(f"  replications: {span(itertools.chain(*counts))}")
-    print(f"  runs:         {span(runs)}")
-    print(f"  sources:      {span(len(point.system.sources) for point in points)}")
-    print(f"  tasks:        {span(len(point.system.tasks) for point in points)}")
-    print(f"  slots:        {span(point.system.slots for point in points)}")
-    print("  engines:")
-    for label, uses in choices.items():
-        found = [point.why_simpy(choice.make()) for point, choice in uses]
-        reasons = [each for each in found if each]
-        mixed = f"compiled at {len(found) - len(reasons):,} point(s), else " * (None in found)
-        verdict = f"{mixed}simpy, because of {reasons[0]}" if reasons else COMPILED
-        print(f"    {label}: {verdict}")
+    with Progress(step=CHECKING) as progress:
+        lines = list(described(_scenario(scenario, settings, policies, engine).points, progress))
+    print(f"{scenario} is valid.", *lines, sep="\n  ")
 
 
 def bound(
@@ -146,23 +123,29 @@ def bound(
     exact: Annotated[bool, Option("--exact", help="Also the optimum, if it is small.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print a list with an object a point.")] = False,
 ) -> None:
-    """Compute the lower bound on every policy's error."""
+    """Compute the best lower bound on every policy's error."""
+    import pandas as pd
+
     from mtrisim.results.wording import number
     from mtrisim.study import bounds
+    from mtrisim.study.progress import CHECKING, Progress
 
-    study = _scenario(scenario, settings, ["random"], "auto")
+    with Progress(step=CHECKING):
+        study = _scenario(scenario, settings, ["random"], "auto")
     table = bounds.bound(study, exact=exact)
+    words = [name for name in table.columns[-1:] if name.startswith("relaxation")]
     if not as_json:
         rows = [
             [v if isinstance(v, str) else number(v, 10) for v in row]
             for row in table.itertuples(index=False)
         ]
-        print_table(list(table.columns), [rows])
+        print_table(list(table.columns), [rows], texts=[table.shape[1] - 1] * len(words))
         return
-    names = ["lower_bound", "optimum", *table.columns.intersection(["steady_bound"])]
+    names = ["lower_bound", "optimum", *table.columns.intersection(["steady_bound"]), *words]
     found = table.reindex(columns=names).to_dict("records")
     objects = [
-        point.params | {key: None if math.isnan(value) else value for key, value in row.items()}
+        point.params
+        | {key: None if value == "" or pd.isna(value) else value for key, value in row.items()}
         for point, row in zip(study.points, found, strict=True)
     ]
     print(json.dumps(objects, indent=2))

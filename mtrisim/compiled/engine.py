@@ -1,169 +1,201 @@
-"""One-slot systems with immediate feedback, a stretch of slots to a call."""
+"""The slots of a run, a stretch to a call. Tasks, knowledge and policies are as on SimPy."""
 
-import dataclasses
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
-from mtrisim.arrays import Floats, Ints
+from mtrisim.arrays import Bools, Floats, Ints
+from mtrisim.bundles import Bundle
+from mtrisim.compiled import network as net
 from mtrisim.compiled.losses import loss_tables
-from mtrisim.compiling import index, kernel
+from mtrisim.compiling import index, lean
 from mtrisim.errors import PolicyError
-from mtrisim.knowledge.ledger import Ledger, bracket, walk
-from mtrisim.knowledge.link_belief import LinkBelief, delivery_chance, learn
+from mtrisim.knowledge import belief
+from mtrisim.knowledge.ledger import Ledger, admit, commit, ledger_of, note_holdings
+from mtrisim.knowledge.link_belief import Links, links_of
 from mtrisim.model import System
-from mtrisim.network.log import (
-    AGE,
-    ARRIVED,
-    COLUMNS,
-    DELIVERED,
-    IN_FLIGHT,
-    LOST,
-    OUTCOME,
-    SAMPLED,
-    SENT,
-    TASK,
-    Log,
-    Stretch,
-)
-from mtrisim.policies import rule as by
+from mtrisim.network.log import COLUMNS, Log, Stretch
+from mtrisim.network.signals import Signals
+from mtrisim.network.source import arrival_rates
+from mtrisim.planning.rounding.walk import AMOUNT, IS_FIRM, RESOURCE
 from mtrisim.policies.base import Policy, rule_of, traced
-from mtrisim.policies.rule import Rule
-from mtrisim.streams import hop_stream, stream
+from mtrisim.policies.plan import Plan, follow
+from mtrisim.policies.rule import LOT, Rule, rank
+from mtrisim.streams import Streams, hop_stream, stream
+from mtrisim.tasks import models
+from mtrisim.tasks.books import books_of
+from mtrisim.tasks.state import NOTHING, Books
+
+LOTS, ARRIVALS, STEPS, DELAYS = range(4)
+"""The first streams of draws. One of delays follows for each hop, and then those of losses."""
 
 
-class _Run(NamedTuple):
-    """The system, the rule and the state of a run, as a kernel takes them."""
+class _Run(Bundle):
+    """A run's state, and space to work in."""
 
-    slots: int
-    first_pool: int
-    capacity: Ints
-    order: Ints
-    starts: Ints
-    uses: Ints
-    links: Ints
-    basis: int
-    table: Floats
-    rows: Ints
-    oldest: float
-    sizes: Floats
-    tolls: Floats
-    least: float
-    filters: Floats
-    hops: Ints
-    ages: Ints
-    last_sent: Ints
+    books: Books
+    tables: models.Tables
+    links: Links
+    ledger: Ledger
+    network: net.Network
+    first_fates: int
+    rates: Floats
+    has_come: Bools
+    gets_through: Bools
+    scores: Floats
+    samples: Ints
+    reports: Ints
 
 
 def simulate(
-    system: System,
-    policy: Policy,
-    log: Log,
-    *,
-    label: str = "policy",
-    seed: int = 0,
+    system: System, policy: Policy, log: Log, *, label: str = "policy", seed: int = 0,
     replication: int = 0,
-) -> None:
+) -> None:  # fmt: skip
     """Run `policy` on `system`, which must have no `obstacle`, and fill `log` as SimPy would."""
     try:
         policy.start(system)
-        run = _prepared(system, rule_of(policy, system))
+        rule = rule_of(policy, system)
     except PolicyError as error:
         raise type(error)(f"policy {label!r}, in slot 0, {error}") from None
     for values, table in ((policy.gain, log.stretch.gain), (policy.price, log.stretch.price)):
         if (constant := traced(values, table.shape[1])) is not None:
             table[:] = constant
     streams, rows = functools.partial(stream, seed, replication), len(log.stretch.ages)
-    fates, lots = hop_stream(streams, "loss", 0), streams("policy")
-    luck = np.zeros((2, *log.stretch.ages.shape))
-    packets = np.empty((log.stretch.ages.size, COLUMNS), np.int64)
-    losses, is_lossy = loss_tables(system, streams, rows), _may_lose(system)
+    run, generators = _prepared(system, rule, streams)
+    luck, signals = np.zeros((len(generators), *log.stretch.ages.shape)), Signals(system, streams)
+    packets = np.empty((log.stretch.ages.size + len(run.network.packets), COLUMNS), np.int64)
+    losses = loss_tables(system, streams, rows)
+    ranks, plans = (rule, None) if isinstance(rule, Rule) else (None, rule)
     for first in range(0, system.slots, rows):
-        if is_lossy:
-            fates.random(out=luck[0])
-        if run.basis == by.LOT:
-            lots.random(out=luck[1])
+        for rng, draws in zip(generators, luck, strict=True):
+            if rng:
+                rng.random(out=draws)
         stretch = log.stretch.part(0, system.slots - first)
-        sent = _play(run, first, next(losses), luck, stretch, packets)
-        log.take(first, stretch, packets[:sent])
+        if (stop := _play(run, ranks, plans, first, next(losses), luck, stretch, packets)) < 0:
+            raise PolicyError(f"policy {label!r}, in slot {~stop}, gave a task the score nan")
+        ended = packets[: run.network.counts[net.LOGGED]]
+        if stop == system.slots:
+            ended = np.r_[ended, net.under_way(run.network)]
+        _replay(signals, system, first, stretch)
+        log.take(first, stretch, ended)
         if log.on_slot:
-            log.on_slot(first + len(stretch.ages) - 1)
+            log.on_slot(stop - 1)
 
 
-def _may_lose(system: System) -> bool:
-    return not (system.has_independent_losses and all(k.loss.mean == 0 for k in system.links))
+def _prepared(
+    system: System, rule: Rule | Plan, streams: Streams
+) -> tuple[_Run, list[np.random.Generator | None]]:
+    """The run, and its streams of draws. None stands for one that nothing depends on."""
+    (books, tables), rates, tasks = (
+        books_of(system, streams),
+        arrival_rates(system),
+        len(system.tasks),
+    )
+    network, fates = net.network_of(system, books)
+    hops, has_jitter = range(network.routes["hops"].max()), len(network.delays) > len(system.links)
+    may_lose = not system.has_independent_losses or (system.delivery < 1).any()
+    generators = [
+        streams("policy") if isinstance(rule, Rule) and rule.basis == LOT else None,
+        streams("arrivals") if rates.any() else None,
+        streams("models") if system.tables else None,
+        *(hop_stream(streams, "delay", hop) if has_jitter else None for hop in hops),
+        *(hop_stream(streams, name, hop) if may_lose else None for name in fates for hop in hops),
+    ]
+    run = _Run(
+        books=books,
+        tables=tables,
+        links=links_of(system),
+        ledger=ledger_of(system, books),
+        network=network,
+        first_fates=DELAYS + len(hops),
+        rates=rates,
+        has_come=np.zeros(len(rates), np.bool_),
+        gets_through=np.zeros(tasks, np.bool_),
+        scores=np.zeros(len(system.actions)),
+        samples=np.zeros(tasks, np.int64),
+        reports=np.zeros((len(network.packets), 3), np.int64),
+    )
+    return run, generators
 
 
-def _prepared(system: System, rule: Rule) -> _Run:
-    ledger, belief = Ledger(system), LinkBelief(system)
-    if rule.basis == by.CHANCE and not belief.is_learning:
-        table = system.delivery[:, None] * rule.table[rule.rows]
-        rule = dataclasses.replace(rule, basis=by.TABLE, table=table, rows=np.arange(len(table)))
-    sizes = np.array(() if rule.sizes is None else rule.sizes, np.float64)
-    return _Run(
-        system.slots, ledger.first_pool, ledger.capacity, ledger.order, ledger.starts, ledger.uses,
-        np.array([task.route[0] for task in system.tasks]),
-        rule.basis, rule.table, rule.rows, rule.oldest, sizes, rule.tolls + 0 * sizes, rule.least,
-        belief.filters, belief.hops,
-        system.initial_ages.copy(), -system.initial_ages,
-    )  # fmt: skip
+def _replay(signals: Signals, system: System, first: int, stretch: Stretch) -> None:
+    """Fill in the real losses of the tasks that carry a recording. No rule depends on them."""
+    for row in range(len(stretch.ages) if signals.held else 0):
+        for task, (_, before, _) in signals.held.items():
+            if (sampled := first + row - stretch.ages.item(row, task)) != before:
+                action = stretch.held.item(row, task) if stretch.held.size else task
+                payload = signals.feature(task, system.actions[action].feature, sampled)
+                signals.receive(action, sampled, payload)
+        stretch.realised[row] = signals.realised(first + row)
 
 
-@kernel
-def _play(run: _Run, first: int, loss: Floats, luck: Floats, out: Stretch, packets: Ints) -> int:
-    """Fill `out` and `packets`, and return the number of packets."""
-    capacity, order, ages, table, basis = run.capacity, run.order, run.ages, run.table, run.basis
-    tasks, sent, columns = len(ages), 0, table.shape[1]
-    best, keys = bracket(tasks)
-    taken, left = np.empty(tasks, np.int64), np.empty((1, len(capacity)), np.int64)
+@lean
+def _charge(run: _Run, slot: int, out: Stretch, row: int) -> None:
+    for number in range(len(run.books.tasks)):
+        task, receiver = run.books.tasks[number], run.network.receivers[number]
+        out.ages[row, number] = task.age if task.age >= 0 else slot - receiver.freshest
+        out.scheduled[row, number], receiver.age = False, task.age
+    for number in range(len(run.rates)):
+        task = run.books.tasks[number]
+        out.held[row, number], out.dropped[row, number] = (
+            run.network.receivers[number].held,
+            task.dropped,
+        )
+        out.stock[row, number] = belief.stock(run.books, task)
+        out.came[row, number] = run.has_come[number]
+    for number in range(out.states.shape[1]):
+        out.states[row, number], out.actions[row, number] = run.books.tasks[number].state, -1
+
+
+@lean
+def _act(run: _Run, action: int, sampled: int, slot: int, out: Stretch, row: int) -> None:
+    route, room = run.network.routes[index(action)], run.ledger.room
+    out.scheduled[row, index(route.task)] = True
+    if route.compute_slots:
+        net.hold(run.network, route.source, 1, slot + route.compute_slots)
+    if out.actions.shape[1]:
+        out.actions[row, route.task] = action
+        for use in range(room.starts[action], room.starts[action + 1] * (route.width == 0)):
+            amount = room.uses[use, AMOUNT] * room.uses[use, IS_FIRM]
+            net.hold(run.network, room.uses[use, RESOURCE], amount, slot + 1)
+    if sampled != NOTHING:
+        net.launch(run.network, action, sampled, slot)
+
+
+@lean
+def _play(
+    run: _Run, rule: Rule | None, plan: Plan | None, first: int, losses: Floats, luck: Floats,
+    out: Stretch, packets: Ints,
+) -> int:  # fmt: skip
+    """Fill `out` and `packets`. Returns the next slot, or ~slot if a score is nan there."""
+    books, ledger, network = run.books, run.ledger, run.network
+    has_models, network.counts[net.LOGGED], count = len(run.tables.states) > 0, 0, 0
     for row in range(len(out.ages)):
-        slot = first + row
-        for seat in range(tasks):
-            task = index(order[seat])
-            age = ages[task]
-            if basis == by.AGE:
-                value = min(float(age), run.oldest)
-            elif basis == by.WAIT:
-                value = float(slot - run.last_sent[task])
-            elif basis == by.LOT:
-                value = luck[1, row, task]
-            else:
-                value = table[index(run.rows[task]), index(min(age, columns) - 1)]
-            keys[seat], out.ages[row, task], out.scheduled[row, task] = value, age, False
-            ages[task] = age + 1
-        for seat in range(tasks if basis == by.CHANCE else 0):
-            keys[seat] *= delivery_chance(run.filters, run.hops, order[seat], slot)
-        for seat in range(len(run.sizes)):
-            task = index(order[seat])
-            out.gain[row, task] = gain = keys[seat] - run.tolls[task]
-            keys[seat] = gain / run.sizes[task] if keys[seat] > run.least else -np.inf
-        for resource in range(len(capacity)):
-            left[0, resource] = capacity[resource]
-        count = walk(best, order, run.starts, run.uses, left, run.first_pool, taken)
-        for resource in range(len(capacity)):
-            out.in_use[row, resource] = capacity[resource] - left[0, resource]
+        slot, loss = first + row, losses[:, min(row, losses.shape[1] - 1)]
+        net.receive(network, slot, packets)
+        for number in range(len(run.rates)):
+            run.has_come[number] = luck[ARRIVALS, row, number] < run.rates[number]
+        heard = net.report(network, slot, books.feedback, run.reports)
+        belief.take_in(books, run.links, slot, run.reports[:heard], run.has_come)
+        _charge(run, slot, out, row)
+        if has_models:
+            note_holdings(books, ledger)
+        if rule is not None:
+            rank(books, rule, slot, luck[LOTS, row], run.scores, out.gain[row])
+            count = admit(books, ledger, run.scores, slot)
+        if plan is not None:
+            count = follow(books, ledger, plan, slot, run.scores, out.gain[row])
+        if count < 0:
+            return ~slot
+        commit(books, ledger, ledger.room.taken[:count], slot, run.samples)
         for place in range(count):
-            out.scheduled[row, taken[place]] = True
-        is_last = slot == run.slots - 1
-        if not is_last:
-            # The receiver takes a slot's features in the order of their tasks.
-            count = 0
-            for number in range(tasks):
-                taken[count] = number
-                count += out.scheduled[row, number]
-        for place in range(count):
-            chosen = index(taken[place])
-            arrives = (
-                luck[0, row, chosen] >= loss[index(run.links[chosen]), min(row, loss.shape[1] - 1)]
-            )
-            arrives &= not is_last
-            packets[sent, TASK], packets[sent, AGE] = chosen, out.ages[row, chosen]
-            packets[sent, SAMPLED] = packets[sent, SENT] = run.last_sent[chosen] = slot
-            packets[sent, ARRIVED] = slot + 1 if arrives else -1
-            packets[sent, OUTCOME] = IN_FLIGHT if is_last else DELIVERED if arrives else LOST
-            ages[chosen] = 1 if arrives else ages[chosen]
-            sent += 1
-            if basis == by.CHANCE:
-                learn(run.filters, run.hops, taken[place], slot, arrives)
-    return sent
+            _act(run, ledger.room.taken[place], run.samples[place], slot, out, row)
+        net.carry(network, slot, loss, luck[run.first_fates :, row], luck[DELAYS:, row])
+        for resource in range(len(network.in_use)):
+            out.in_use[row, resource] = network.in_use[resource] + ledger.held[resource]
+        if has_models:
+            for number in range(len(books.tasks)):
+                link = network.hops[network.routes[number].first]
+                run.gets_through[number] = luck[run.first_fates, row, number] >= loss[link]
+            models.advance(books, run.tables, run.gets_through, luck[STEPS, row])
+    return first + len(out.ages)

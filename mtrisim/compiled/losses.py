@@ -14,7 +14,7 @@ CELLS = 2**20
 def loss_tables(system: System, streams: Streams, rows: int) -> Iterator[Floats]:
     """Tables by [link, slot] of `rows` slots each; of one slot if no probability ever changes."""
     table = np.array([[link.loss.mean] for link in system.links], np.float64)
-    used = {task.route[0] for task in system.tasks}
+    used = {hop for task in system.tasks for hop in task.route}
     changing = [number for number in used if not isinstance(system.links[number].loss, Independent)]
     while not changing:
         yield table

@@ -1,164 +1,187 @@
-"""The scheduler's record of which resources are booked in the slots to come."""
+"""The scheduler's record of which resources are booked, and the choosing of actions that fit."""
 
 import numpy as np
 
-from mtrisim.arrays import Floats, Ints
-from mtrisim.compiling import index, inlined, kernel
+from mtrisim.arrays import Bools, Floats, Ints
+from mtrisim.bundles import Bundle
+from mtrisim.compiling import index, lean
 from mtrisim.model import System
+from mtrisim.planning.rounding.packing import Packer, pack, worth_of
+from mtrisim.planning.rounding.tolls import Tolls
+from mtrisim.planning.rounding.walk import (
+    ACTION,
+    AMOUNT,
+    IS_FIRM,
+    OFFSET,
+    RESOURCE,
+    Room,
+    book,
+    fits,
+    walk,
+)
+from mtrisim.tasks import rules
+from mtrisim.tasks.state import BARRED, Books
 
-RESOURCE, OFFSET, AMOUNT = range(3)
+FINE, TWICE, UNAVAILABLE, OVERBOOKED = range(4)
 
 
-class Ledger:
+class Ledger(Bundle):
     """`booked[offset, resource]` is what is taken `offset` slots from now, out of `capacity`.
 
-    `starts` and `uses` are `System.uses` in two arrays, which a kernel takes faster than a tuple.
+    What models' states have `held` may stay so for any time, so it counts at every offset. `rows`
+    has the place of each action among the options. Unless the rules `may_bar` an action, nobody
+    need ask them.
     """
 
-    def __init__(self, system: System) -> None:
-        self.starts, self.uses = system.uses.start, np.stack(system.uses[1:], axis=1)
-        self.capacity, self.order = system.capacity.copy(), system.tie_order
-        self.booked = np.zeros((system.uses.offset.max() + 1, len(self.capacity)), np.int64)
-        self.first_pool, self._owners = len(system.sources), system.action_tasks
-        self._has_choices = len(system.actions) > len(system.tasks)
-        if self._has_choices:
-            by_task = system.actions_by_task
-            self.order = np.array([action for task in self.order for action in by_task[task]])
-
-    def free(self) -> Ints:
-        """What is left, by [offset, resource]."""
-        return np.maximum(self.capacity - self.booked, 0)
-
-    def room(self, slots: int) -> Floats:
-        """What is left, by [resource, offset], for so many slots."""
-        return _room(self.capacity, self.booked, slots)
-
-    def admit(self, scores: Floats) -> Ints:
-        """The actions that `walk` takes, or just -1 for a score of nan. This books nothing."""
-        if not self._has_choices:
-            return _admit(
-                scores,
-                self.order,
-                self.starts,
-                self.uses,
-                self.capacity,
-                self.booked,
-                self.first_pool,
-            )
-        # Each task is a resource of its own here, which any of its actions uses up.
-        resources, tasks = len(self.capacity), self._owners.max() + 1
-        own = np.c_[resources + self._owners, 0 * self._owners, np.ones_like(self._owners)]
-        uses, starts = (
-            np.insert(self.uses, self.starts[1:], own, axis=0),
-            self.starts + np.arange(len(self.starts)),
-        )
-        capacity, booked = (
-            np.r_[self.capacity, np.ones(tasks, np.int64)],
-            np.pad(self.booked, ((0, 0), (0, tasks))),
-        )
-        return _admit(scores, self.order, starts, uses, capacity, booked, 0)
-
-    def commit(self, tasks: Ints) -> tuple[int, int] | None:
-        """Book `tasks` and move on by a slot, or return the (offset, resource) that is short."""
-        use = _commit(tasks, self.starts, self.uses, self.capacity, self.booked)
-        return None if use < 0 else (int(self.uses[use, OFFSET]), int(self.uses[use, RESOURCE]))
+    capacity: Ints
+    booked: Ints
+    held: Ints
+    rows: Ints
+    may_bar: int
+    room: Room
 
 
-@kernel
-def _room(capacity: Ints, booked: Ints, slots: int) -> Floats:
-    room = np.empty((len(capacity), slots))
-    for resource, size in enumerate(capacity):
-        for offset in range(slots):
-            room[resource, offset] = (
-                max(size - booked[offset, resource], 0) if offset < len(booked) else size
-            )
-    return room
+def ledger_of(system: System, books: Books) -> Ledger:
+    """With nothing booked."""
+    claims, actions = system._claims[0], len(system.actions)
+    owners, offsets = claims.owners(), claims.offset.max(initial=0) + 1
+    uses = np.c_[*claims[1:], np.ones_like(owners)]
+    # What a model takes may become a holding, so it must fit beside all that is booked later.
+    lasting = np.flatnonzero(
+        np.isin(claims.resource, claims.resource[owners >= actions]) & (owners < actions)
+    )
+    lasting = lasting[books.tasks["model"][system.action_tasks[owners[lasting]]] >= 0]
+    later = uses[lasting].repeat(offsets - 1, axis=0)
+    later[:, OFFSET], later[:, IS_FIRM] = np.tile(np.arange(1, offsets), len(lasting)), 0
+    owners = np.r_[owners, owners[lasting].repeat(offsets - 1)]
+    order = np.argsort(owners, kind="stable")
+    on_pools = np.bincount(claims.owners(), claims.resource >= len(system.sources), actions)
+    booked, tasks = np.zeros((offsets, len(system.capacity)), np.int64), len(system.tasks)
+    room = Room(
+        left=booked.copy(),
+        starts=np.searchsorted(owners[order], np.arange(len(claims.start))),
+        uses=np.ascontiguousarray(np.r_[uses, later][order]),
+        seats=np.stack([books.options["number"], books.options["task"]], axis=1),
+        first_pool=len(system.sources) if on_pools[:actions].all() else -1,
+        best=np.full(max(2 << (actions - 1).bit_length(), 4), -np.inf),
+        last_walk=np.zeros(tasks + 1, np.int64),
+        taken=np.zeros(tasks + 1, np.int64),
+    )
+    rows = np.argsort(books.options["number"])
+    return Ledger(system.capacity.copy(), booked, booked[0].copy(), rows, not system.is_plain, room)
 
 
-@kernel
-def bracket(tasks: int) -> tuple[Floats, Floats]:
-    """A tournament among so many tasks: the best key of each match, and the seats' own."""
-    seats = 2
-    while seats < tasks:
-        seats *= 2
-    best = np.full(2 * seats, -np.inf)
-    return best, best[seats:]
+@lean
+def note_holdings(books: Books, ledger: Ledger) -> None:
+    """Take in the models' present states."""
+    starts, uses = ledger.room.starts, ledger.room.uses
+    for resource in range(len(ledger.held)):
+        ledger.held[resource] = 0
+    for number in range(len(books.tasks)):
+        task = books.tasks[number]
+        if task.model >= 0:
+            for use in range(starts[task.holding], starts[task.holding + 1]):
+                ledger.held[uses[use, RESOURCE]] += uses[use, AMOUNT]
 
 
-@inlined
-def walk(
-    best: Floats, order: Ints, starts: Ints, uses: Ints, left: Ints, first_pool: int, taken: Ints
+@lean
+def fill_room(ledger: Ledger, room: Floats) -> None:
+    """Set `room[resource, offset]` to what is not booked."""
+    for resource in range(len(room)):
+        for offset in range(room.shape[1]):
+            booked = ledger.booked[offset, resource] if offset < len(ledger.booked) else 0
+            room[resource, offset] = max(ledger.capacity[resource] - booked, 0)
+
+
+@lean
+def _clear(ledger: Ledger) -> None:
+    for offset in range(len(ledger.booked)):
+        for resource in range(len(ledger.held)):
+            taken = ledger.booked[offset, resource] + ledger.held[resource]
+            ledger.room.left[offset, resource] = ledger.capacity[resource] - taken
+
+
+@lean
+def _sample(books: Books, row: int, slot: int) -> int:
+    option = books.options[index(row)]
+    return rules.sample_of(books, books.tasks[index(option.task)], option, slot)
+
+
+@lean
+def fill_available(books: Books, slot: int, found: Bools) -> None:
+    """Say by action whether it has what it needs."""
+    for row in range(len(found)):
+        found[books.options[row].number] = _sample(books, row, slot) != BARRED
+
+
+@lean
+def admit(books: Books, ledger: Ledger, scores: Floats, slot: int) -> int:
+    """`walk` down the available actions, which books nothing. A score of nan gives ~action."""
+    keys = ledger.room.best[len(ledger.room.best) // 2 :]
+    seats, has_nan = ledger.room.seats, False
+    for row in range(len(scores)):
+        keys[row] = scores[index(seats[row, ACTION])]
+    for row in range(len(scores) * ledger.may_bar):
+        if keys[row] != -np.inf and _sample(books, row, slot) == BARRED:
+            keys[row] = -np.inf
+    for row in range(len(scores)):
+        has_nan |= np.isnan(keys[row])
+    for row in range(len(scores) * has_nan):
+        if np.isnan(keys[row]):
+            return ~seats[row, ACTION]
+    _clear(ledger)
+    return walk(ledger.room)
+
+
+@lean
+def choose(
+    books: Books, ledger: Ledger, packer: Packer, tolls: Tolls, benefit: Floats, slot: int
 ) -> int:
-    """Take, from the highest key down, each task that fits into `left[offset, resource]`.
-
-    A seat of the bracket `best` holds the score of task `order[seat]`, and ties go to the earlier
-    seat. Returns how many tasks it wrote to `taken`. It ranks no further than the channels reach.
-    """
-    seats, one, count, channels = index(len(best) // 2), index(1), 0, 0
-    for offset in range(len(left)):
-        for pool in range(first_pool, left.shape[1]):
-            channels += max(left[offset, pool], 0)
-    match = seats - one
-    while match:
-        best[match] = max(best[match << one], best[match << one | one])
-        match -= one
-    while best[1] > -np.inf:
-        match = one
-        while match < seats:
-            match = match << one | index(best[match << one] < best[match << one | one])
-        task, fits = index(order[match - seats]), True
-        bookings = range(index(starts[task]), index(starts[task + one]))
-        for use in bookings:
-            fits &= left[index(uses[use, OFFSET]), index(uses[use, RESOURCE])] >= uses[use, AMOUNT]
-        if fits:
-            for use in bookings:
-                left[index(uses[use, OFFSET]), index(uses[use, RESOURCE])] -= uses[use, AMOUNT]
-                channels -= uses[use, AMOUNT] * (uses[use, RESOURCE] >= first_pool)
-            taken[count] = task
-            count += 1
-            if channels == 0:
-                break
-        key = best[match] = -np.inf
-        while match > one:
-            key = best[match >> one] = max(key, best[match ^ one])
-            match >>= one
-    return count
+    """Take the available actions that save most, less what is due for room that could wait."""
+    keys = ledger.room.best[len(ledger.room.best) // 2 :]
+    for row in range(len(benefit)):
+        action = books.options[row].number
+        worth = worth_of(benefit[action], tolls.paid[1, action])
+        keys[row] = worth if worth > 0 and _sample(books, row, slot) != BARRED else -np.inf
+    _clear(ledger)
+    return pack(ledger.room, packer, tolls) if packer.nodes else walk(ledger.room)
 
 
-@kernel
-def _admit(
-    scores: Floats,
-    order: Ints,
-    starts: Ints,
-    uses: Ints,
-    capacity: Ints,
-    booked: Ints,
-    first_pool: int,
-) -> Ints:
-    best, keys = bracket(len(order))
-    taken, left = np.empty(len(order), np.int64), np.empty(booked.shape, np.int64)
-    for seat in range(len(order)):
-        keys[seat] = scores[order[seat]]
-        if np.isnan(keys[seat]):
-            taken[0] = -1
-            return taken[:1]
-    for offset in range(len(booked)):
-        for resource in range(len(capacity)):
-            left[offset, resource] = capacity[resource] - booked[offset, resource]
-    return taken[: walk(best, order, starts, uses, left, first_pool, taken)]
+@lean
+def commit(books: Books, ledger: Ledger, actions: Ints, slot: int, samples: Ints) -> None:
+    """Take and book the actions, set the `samples` that they send, and move on by a slot."""
+    starts, uses, booked = ledger.room.starts, ledger.room.uses, ledger.booked
+    for place in range(len(actions)):
+        row = ledger.rows[actions[place]]
+        task, samples[place] = books.tasks[books.options[row].task], _sample(books, row, slot)
+        rules.take(books, task, row - task.options, samples[place], slot)
+        for use in range(starts[actions[place]], starts[actions[place] + 1] * (len(booked) > 1)):
+            booked[uses[use, OFFSET], uses[use, RESOURCE]] += uses[use, AMOUNT] * uses[use, IS_FIRM]
+    for offset in range(len(booked) * (len(booked) > 1)):
+        for resource in range(booked.shape[1]):
+            booked[offset, resource] = (
+                booked[offset + 1, resource] if offset + 1 < len(booked) else 0
+            )
 
 
-@kernel
-def _commit(tasks: Ints, starts: Ints, uses: Ints, capacity: Ints, booked: Ints) -> int:
-    overbooked = -1
-    for task in tasks:
-        for use in range(starts[task], starts[task + 1]):
-            offset, resource = uses[use, OFFSET], uses[use, RESOURCE]
-            booked[offset, resource] += uses[use, AMOUNT]
-            if overbooked < 0 and booked[offset, resource] > capacity[resource]:
-                overbooked = use
-    for offset in range(len(booked) if overbooked < 0 else 0):
-        for resource in range(len(capacity)):
-            is_last = offset == len(booked) - 1
-            booked[offset, resource] = 0 if is_last else booked[offset + 1, resource]
-    return overbooked
+@lean
+def try_to_commit(
+    books: Books, ledger: Ledger, actions: Ints, slot: int, samples: Ints
+) -> tuple[int, int]:
+    """`commit` any policy's actions; or else change nothing, and return a fault and its action."""
+    room, fault, culprit = ledger.room, FINE, 0
+    room.last_walk[0] += 1
+    _clear(ledger)
+    for place in range(len(actions)):
+        action = actions[place]
+        row = ledger.rows[action]
+        task = books.options[row].task
+        if not fault:
+            fault, culprit = FINE if fits(room, action) else OVERBOOKED, action
+            fault = UNAVAILABLE if _sample(books, row, slot) == BARRED else fault
+            fault = TWICE if room.last_walk[task + 1] == room.last_walk[0] else fault
+        book(room, action, 1)
+        room.last_walk[task + 1] = room.last_walk[0]
+    if not fault:
+        commit(books, ledger, actions, slot, samples)
+    return fault, culprit

@@ -1,5 +1,6 @@
 """What a policy is shown."""
 
+from collections.abc import Hashable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -7,10 +8,12 @@ from numpy.typing import ArrayLike
 
 from mtrisim.arrays import Bools, Floats, Ints
 from mtrisim.errors import PolicyError
-from mtrisim.knowledge.age_belief import AgeBelief, Ages
+from mtrisim.knowledge import belief, ledger
+from mtrisim.knowledge.belief import Ages
 from mtrisim.knowledge.ledger import Ledger
-from mtrisim.knowledge.stock_belief import StockBelief
+from mtrisim.knowledge.link_belief import Links, forecast
 from mtrisim.model import System
+from mtrisim.tasks.state import NEVER, Books
 
 
 class Outcome(NamedTuple):
@@ -45,42 +48,54 @@ class View:
     """
 
     def __init__(
-        self,
-        system: System,
-        ledger: Ledger,
-        belief: AgeBelief,
-        rng: np.random.Generator,
+        self, system: System, books: Books, links: Links, booked: Ledger, rng: np.random.Generator,
         news: News,
-    ) -> None:
+    ) -> None:  # fmt: skip
         self.system, self.rng = system, rng
         self.slot = 0
-        self._ledger, self._belief, self._news = ledger, belief, news
-        self.stocks = belief.stocks if isinstance(belief, StockBelief) else None
+        self._books, self._links, self._ledger, self._news = books, links, booked, news
+        self._means, self._averaged = np.zeros((3, len(system.tasks))), -1
+        self._usual = np.zeros(len(system.actions), np.bool_)
+        self._usual[books.options["number"]] = books.options["is_usual"]
+
+    def _mean(self, row: int) -> Floats:
+        if self._averaged != self.slot:
+            belief.fill_means(self._books, self.slot, self.system.action_errors, self._means)
+            self._averaged = self.slot
+        return self._means[row].copy()
 
     @property
     def age(self) -> Floats:
         """The expected age, uncapped."""
-        return self._belief.mean_ages(self.slot)
+        return self._mean(0)
 
     @property
     def error(self) -> Floats:
         """The expected weighted error."""
-        return self._belief.mean_errors(self.slot, self.system.errors)
+        return self._mean(1)
 
     @property
     def delivery(self) -> Floats:
         """The chance that a feature sampled now gets through."""
-        return self._belief.links.delivery(self._belief.everyone, self.slot)
+        return self._books.tasks["delivery"].copy()
 
     @property
     def since_sent(self) -> Ints:
         """The slots since the task was last scheduled; in slot 0, its initial age."""
-        return self.slot - self._belief.last_sent
+        return self.slot - self._books.tasks["last_sent"]
 
     @property
     def in_flight(self) -> Floats:
         """The expected number of features sent whose time of arrival is still to come."""
-        return self._belief.in_flight(self.slot)
+        return self._mean(2)
+
+    @property
+    def states(self) -> list[Hashable]:
+        """The state of each task that has a model, and None for the others."""
+        pairs = zip(self.system.tasks, self._books.tasks["state"].tolist(), strict=True)
+        return [
+            None if t.model is None else self.system.tables[t.model].states[n] for t, n in pairs
+        ]
 
     @property
     def outcomes(self) -> list[Outcome]:
@@ -98,28 +113,32 @@ class View:
     @property
     def waiting(self) -> list[list[int]]:
         """The ages of what is in each task's queue or buffer, newest first."""
-        stocks = self.stocks.waiting if self.stocks else [[]] * len(self.system.tasks)
-        return [[self.slot - sampled for sampled in own] for own in stocks]
+        lists = self._books.tasks[["queue", "queued", "buffer", "stored"]].tolist()
+        sampled = self._books.items["sampled"]
+        return [
+            [
+                self.slot - each
+                for each in sampled[b : b + m].tolist() + sampled[q : q + n].tolist()
+            ][::-1]
+            for q, n, b, m in lists
+        ]
 
     @property
     def held(self) -> Ints:
-        """The number of the feature that the receiver holds."""
-        held = self.stocks.held if self.stocks else self._belief.everyone
-        return np.array([self.system.actions[action].feature for action in held])
+        """The number of the feature that the receiver is known to hold."""
+        return self._books.tasks["held"].copy()
 
     @property
     def available(self) -> Bools:
         """Whether each of `system.actions` can be taken: what it sends must be there, and new."""
-        return (
-            self.stocks.available(self.slot)
-            if self.stocks
-            else np.ones(len(self.system.tasks), np.bool_)
-        )
+        found = np.empty(len(self.system.actions), np.bool_)
+        ledger.fill_available(self._books, self.slot, found)
+        return found
 
     @property
     def free(self) -> Ints:
-        """What is not booked, by [slots from now, resource]."""
-        return self._ledger.free()
+        """What is neither booked nor held, by [slots from now, resource]."""
+        return np.maximum(self._ledger.capacity - self._ledger.booked - self._ledger.held, 0)
 
     @property
     def capacity(self) -> Ints:
@@ -128,18 +147,20 @@ class View:
 
     def ages(self, *, landed: bool = False) -> Ages:
         """The belief over the ages; with `landed`, as if what is in flight had landed."""
-        return self._belief.ages(self.slot, landed=landed)
+        return belief.ages_of(self._books, self.slot, NEVER * bool(landed))
 
     def room(self, slots: int) -> Floats:
         """What is not booked, by [resource, slots from now], for so many slots."""
-        return self._ledger.room(slots)
+        ledger.fill_room(self._ledger, room := np.empty((len(self._ledger.capacity), slots)))
+        return room
 
     def forecast(self, tasks: Ints, slots: int) -> Floats:
         """`delivery` by [slots from now, task of `tasks`]; a single row if it cannot change."""
-        links = self._belief.links
-        if not links.is_learning:
-            return links.delivery(tasks, self.slot)[None]
-        return links.delivery(tasks, self.slot + np.arange(slots)[:, None])
+        if not len(self._links.hops):
+            return self.system.delivery[tasks][None]
+        numbers = np.arange(len(self.system.tasks))[tasks].ravel()
+        forecast(self._links, numbers, self.slot, chances := np.empty((slots, len(numbers))))
+        return chances
 
     def admit(self, scores: ArrayLike) -> Ints:
         """Walk down the tasks from the highest score, and take each one that still fits.
@@ -149,20 +170,16 @@ class View:
         a task takes one at most. Returns the numbers of the actions.
         """
         scores, system = np.array(scores, np.float64), self.system
-        if scores.shape != (len(system.tasks),) and scores.shape != (len(system.actions),):
-            actions = f" and {len(system.actions)} actions" * (
-                len(system.actions) > len(system.tasks)
-            )
-            raise PolicyError(
-                f"gave scores of shape {scores.shape} for {len(system.tasks)} tasks{actions}"
-            )
-        if self.stocks:
-            if len(scores) < len(system.actions):
-                is_usual = [not action.feature and action.sends < 1 for action in system.actions]
-                scores = np.where(is_usual, scores[system.action_tasks], -np.inf)
-            scores[~self.available] = -np.inf
-        actions_taken = self._ledger.admit(scores)
-        if len(actions_taken) == 1 and actions_taken[0] < 0:
-            name = system.task_names[system.action_tasks[np.isnan(scores).argmax()]]
+        if scores.shape != (len(system.actions),):
+            if scores.shape != (len(system.tasks),):
+                actions = f" and {len(system.actions)} actions" * (
+                    len(system.actions) > len(system.tasks)
+                )
+                raise PolicyError(
+                    f"gave scores of shape {scores.shape} for {len(system.tasks)} tasks{actions}"
+                )
+            scores = np.where(self._usual, scores[system.action_tasks], -np.inf)
+        if (count := ledger.admit(self._books, self._ledger, scores, self.slot)) < 0:
+            name = system.task_names[system.action_tasks[~count]]
             raise PolicyError(f"gave task {name!r} the score nan")
-        return actions_taken
+        return self._ledger.room.taken[:count].copy()

@@ -4,6 +4,8 @@ from mtrisim.model.actions import Action, feature_of
 from mtrisim.model.loss import GilbertElliott, Independent, LossModel, Recorded, rayleigh_outage
 from mtrisim.model.parts import Delay, Feature, Link, Pool, Source, Task
 from mtrisim.model.system import System, Uses
+from mtrisim.model.table import Table
+from mtrisim.model.task_model import TaskModel
 
 __all__ = [
     "Action",
@@ -17,7 +19,9 @@ __all__ = [
     "Recorded",
     "Source",
     "System",
+    "Table",
     "Task",
+    "TaskModel",
     "Uses",
     "feature_of",
     "rayleigh_outage",

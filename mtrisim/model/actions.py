@@ -1,16 +1,19 @@
 """What a task can be told to do in a slot."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from mtrisim.model.parts import Feature, Task
+from mtrisim.model.table import GENERATORS, Table
 
 
 class Action(NamedTuple):
     """A task `computes` its feature number `feature`, or `sends` one, or both.
 
     Without a buffer it does both, and `sends` is 0. With one, `sends` is a place in the buffer once
-    this slot's feature is in it: 0 for the newest, or -1 for none.
+    this slot's feature is in it: 0 for the newest of that kind, or -1 for none. For a task with a
+    model, `feature` numbers the model's actions.
     """
 
     task: int
@@ -19,16 +22,24 @@ class Action(NamedTuple):
     sends: int = 0
 
 
-def actions_of(tasks: Sequence[Task]) -> tuple[Action, ...]:
+def actions_of(tasks: Sequence[Task], tables: Sequence[Table]) -> tuple[Action, ...]:
     """Action number k is task k's plain one. All others follow, task by task."""
-    actions = [Action(number) for number in range(len(tasks))]
+    first, others = [], []
     for number, task in enumerate(tasks):
-        actions += [Action(number, feature) for feature in range(1, len(task.features))]
-        if task.buffer:
-            actions += [Action(number, 0, False, 0), Action(number, 0, True, -1)]
-        for place in range(1, task.buffer):
-            actions += [Action(number, 0, False, place), Action(number, 0, True, place)]
-    return tuple(actions)
+        if task.model is None:
+            features = range(max(len(task.features), 1))
+            own = [Action(number, feature) for feature in features]
+            for feature, place in itertools.product(features, range(task.buffer)):
+                own += [Action(number, feature, False, place)]
+                own += [Action(number, feature, True, place or -1)]
+        else:
+            own = [
+                Action(number, place, GENERATORS in dict(needs), sends - 1)
+                for place, (_, needs, sends) in enumerate(tables[task.model].choices)
+            ]
+        first.append(own[0])
+        others += own[1:]
+    return (*first, *others)
 
 
 def feature_of(task: Task, number: int) -> Feature | Task:

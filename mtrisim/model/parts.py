@@ -47,13 +47,16 @@ class Feature:
     channels: int = 1
     compute_slots: int = 1
     send_slots: int = 1
+    signal: int | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Task:
     """An inference task, whose features travel from `source` over the links of `route`.
 
-    With a choice of `features`, its own curve, channels and slots are those of the first.
+    With a choice of `features`, its own curve, channels, slots and signal are those of the first.
+    With a `model`, which is a place in the system's `tables`, its curve is 0 and its `channels` are
+    those of its first action, or 1.
     """
 
     name: str
@@ -72,10 +75,14 @@ class Task:
     queue_size: int = 100
     features: tuple[Feature, ...] = ()
     noise: float = 0.0
+    model: int | None = None
+    resend: bool = False
 
     @property
     def extension(self) -> str | None:
         """The key by which it does more than sample at will and send, if there is one."""
+        if self.model is not None:
+            return "model"
         if self.arrival is not None:
             return "arrival"
         return "buffer" if self.buffer else "features" if self.features else None

@@ -1,6 +1,7 @@
 """The system as a whole, with the array views of it that planners and the simulator need."""
 
 import dataclasses
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -16,9 +17,13 @@ from mtrisim.model.actions import Action, actions_of, feature_of
 from mtrisim.model.itinerary import Itinerary, itinerary
 from mtrisim.model.loss import Independent
 from mtrisim.model.parts import Link, Pool, Source, Task
+from mtrisim.model.table import CHANNELS, GENERATORS, Needs, Table
 
 LONG_RUN = 1000
 """From so many slots after the warm-up, a run is about its steady state."""
+
+Booking = tuple[int, int, int]
+"""A resource, an offset and an amount."""
 
 
 class Uses(NamedTuple):
@@ -51,7 +56,8 @@ class System:
 
     `curves[task.curve, age - 1]` is a task's unweighted error. `feedback` is the delay with which
     the scheduler learns outcomes, or None if it never does. The resources are the sources'
-    generators followed by the pools. `signals` are the recordings that tasks replay.
+    generators followed by the pools. `signals` are the recordings that tasks replay, and `tables`
+    the listed states of users' task models.
     """
 
     slots: int
@@ -64,6 +70,7 @@ class System:
     feedback: int | None = 0
     warmup: int = 0
     signals: tuple[Any, ...] = ()
+    tables: tuple[Table, ...] = ()
 
     def __post_init__(self) -> None:
         self.curves.setflags(write=False)
@@ -144,12 +151,41 @@ class System:
     @cached_property
     def actions(self) -> tuple[Action, ...]:
         """All that tasks can do. Action number k is task k's plain one: to compute and to send."""
-        return actions_of(self.tasks)
+        return actions_of(self.tasks, self.tables)
 
     @cached_property
     def action_tasks(self) -> Ints:
         """The task of each action."""
         return _frozen((action.task for action in self.actions), np.int64)
+
+    @cached_property
+    def action_names(self) -> tuple[str, ...]:
+        """The name of each action: a model's own, or else what it computes and sends."""
+        names = []
+        for number, feature, computes, sends in self.actions:
+            if (task := self.tasks[number]).model is not None:
+                names.append(self.tables[task.model].choices[feature].name)
+                continue
+            words = ["compute"] * (computes and task.buffer > 0) + ["send"] * (sends >= 0)
+            words += [task.features[feature].name] if task.features else []
+            names.append(" ".join(words + [f"from place {sends}"] * (sends > 0)))
+        return tuple(names)
+
+    @cached_property
+    def _feature_actions(self) -> Ints:
+        """For each action, the first of its task with the same curve."""
+        found = self.action_tasks.copy()
+        for number, action in enumerate(self.actions[len(self.tasks) :], len(self.tasks)):
+            if self.tasks[action.task].features:
+                found[number] = self.actions_by_task[action.task][action.feature]
+        return found
+
+    @cached_property
+    def _action_widths(self) -> Floats:
+        """The most channels that each action takes of a pool in a slot, and 1 if it takes none."""
+        widths, uses = np.ones(len(self.actions)), self.uses
+        np.maximum.at(widths, uses.owners(), uses.amount * (uses.resource >= len(self.sources)))
+        return widths
 
     @cached_property
     def actions_by_task(self) -> tuple[list[int], ...]:
@@ -170,10 +206,26 @@ class System:
         errors.setflags(write=False)
         return errors
 
-    def errors_at(self, ages: Ints, held: Ints) -> Floats:
-        """Each task's weighted error, with the feature of the action that `held` gives for it."""
+    def errors_at(self, ages: Ints, held: Ints, states: Ints | None = None) -> Floats:
+        """Each task's weighted error, with the feature of the action that `held` gives for it.
+
+        Tasks with a model need the numbers of their `states`. The last axis is that of the tasks.
+        """
         errors: Floats = self.action_errors[held, np.minimum(ages, self.max_age) - 1]
+        if self.tables and states is not None:
+            values, firsts, weights = self._state_errors
+            errors = np.where(firsts < 0, errors, weights * values[firsts + states])
         return errors
+
+    @cached_property
+    def _state_errors(self) -> tuple[Floats, Ints, Floats]:
+        """The errors of all tables end to end; where each task's begin, or -1; and the weights."""
+        firsts = np.cumsum([0, *(len(table.states) for table in self.tables)])
+        return (
+            np.concatenate([np.zeros(0), *(table.errors for table in self.tables)]),
+            np.array([-1 if task.model is None else firsts[task.model] for task in self.tasks]),
+            np.array([task.weight for task in self.tasks], np.float64),
+        )
 
     @cached_property
     def itineraries(self) -> tuple[Itinerary, ...]:
@@ -190,15 +242,37 @@ class System:
     @cached_property
     def uses(self) -> Uses:
         """What each action books."""
-        start, entries = [0], []
-        for action, journey in zip(self.actions, self.itineraries, strict=True):
-            feature = feature_of(task := self.tasks[action.task], action.feature)
-            for offset in range(feature.compute_slots * action.computes):
-                entries += [task.source, offset, 1]
-            for pool, offset in journey.bookings if action.sends >= 0 else ():
-                entries += [len(self.sources) + pool, offset, feature.channels]
-            start.append(len(entries) // 3)
-        return Uses(np.array(start), *np.array(entries).reshape(-1, 3).T.copy())
+        return _sparse(map(self._bookings, self.actions, self.itineraries))
+
+    def _bookings(self, action: Action, journey: Itinerary) -> list[Booking]:
+        feature = feature_of(task := self.tasks[action.task], action.feature)
+        if task.model is not None:
+            return self._needed(task, self.tables[task.model].choices[action.feature].needs)
+        found = [(task.source, t, 1) for t in range(feature.compute_slots * action.computes)]
+        pools = journey.bookings if action.sends >= 0 else ()
+        return found + [(len(self.sources) + pool, t, feature.channels) for pool, t in pools]
+
+    def _needed(self, task: Task, needs: Needs) -> list[Booking]:
+        pools = {CHANNELS: self.links[task.route[0]].pool}
+        pools |= {pool.name: number for number, pool in enumerate(self.pools)}
+        amounts: Counter[int] = Counter()
+        for name, amount in needs:
+            amounts[task.source if name == GENERATORS else len(self.sources) + pools[name]] += (
+                amount
+            )
+        return [(resource, 0, amount) for resource, amount in amounts.items()]
+
+    @cached_property
+    def _claims(self) -> tuple[Uses, Ints]:
+        """`uses`, with further rows for the holdings of each model; and each task's first such."""
+        if not self.tables:
+            return self.uses, np.zeros(len(self.tasks), np.int64)
+        rows, firsts = list(map(self._bookings, self.actions, self.itineraries)), []
+        for task in self.tasks:
+            firsts.append(len(rows))
+            for needs in () if task.model is None else self.tables[task.model].holdings:
+                rows.append(self._needed(task, needs))
+        return _sparse(rows), np.array(firsts)
 
     @cached_property
     def tie_order(self) -> Ints:
@@ -225,6 +299,14 @@ class System:
         """Whether the past says nothing about the losses to come."""
         used = {hop for task in self.tasks for hop in task.route}
         return all(isinstance(self.links[hop].loss, Independent) for hop in used)
+
+
+def _sparse(rows: Iterable[list[Booking]]) -> Uses:
+    start, entries = [0], list[int]()
+    for row in rows:
+        entries += itertools.chain.from_iterable(row)
+        start.append(len(entries) // 3)
+    return Uses(np.array(start), *np.array(entries, np.int64).reshape(-1, 3).T.copy())
 
 
 def _frozen(values: Iterable[float], dtype: DTypeLike) -> NDArray[Any]:

@@ -14,18 +14,18 @@ from mtrisim.streams import Streams
 class Feedback:
     """Holds everything back for the feedback delay.
 
-    `held` is the action whose feature the receiver has of each task.
+    `held` is the action whose feature the receiver has of each task, and `states` are the models'.
     """
 
-    def __init__(self, system: System, streams: Streams) -> None:
+    def __init__(self, system: System, streams: Streams, states: Ints) -> None:
         self._system, self._delay = system, system.feedback
         self._packets, self._heard = deque[tuple[int, Packet]](), list[Packet]()
-        self._slots = deque[tuple[int, Ints, Floats | None, Floats | float]](
+        self._slots = deque[tuple[int, Ints, tuple[Ints, Ints], Floats | None, Floats | float]](
             (), (self._delay or 0) + 1
         )
         self._noise = np.array([task.weight * task.noise for task in system.tasks])
         self._rng = streams("noise") if self._noise.any() else None
-        self.held = np.arange(len(system.tasks))
+        self.held, self.states = np.arange(len(system.tasks)), states
 
     def report(self, packet: Packet, slot: int) -> None:
         """A packet's fate is settled."""
@@ -36,7 +36,9 @@ class Feedback:
         """A slot's error is charged."""
         if self._delay is not None:
             noise = self._noise * self._rng.standard_normal(len(ages)) if self._rng else 0.0
-            self._slots.append((slot, ages, realised, noise))
+            is_fixed = not self._delay or self._system.is_plain
+            held = (self.held, self.states) if is_fixed else (self.held.copy(), self.states.copy())
+            self._slots.append((slot, ages, held, realised, noise))
 
     def hear(self, slot: int) -> list[Packet]:
         """The packets whose fates reach the scheduler in this slot."""
@@ -53,8 +55,8 @@ class Feedback:
         """The slot whose errors reach the scheduler now."""
         if len(self._slots) != self._slots.maxlen:
             return None
-        slot, ages, realised, noise = self._slots[0]
-        errors = self._system.errors_at(ages, self.held) + noise
+        slot, ages, held, realised, noise = self._slots[0]
+        errors = self._system.errors_at(ages, *held) + noise
         if realised is not None:
             errors = np.where(np.isnan(realised), errors, realised)
         return Measurement(slot, ages.copy(), errors)

@@ -1,11 +1,11 @@
 """What happens in a run, as tables of a few slots each."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from mtrisim.arrays import Bools, Floats, Ints
+from mtrisim.bundles import Bundle
 from mtrisim.model import System
 from mtrisim.network.packet import Packet
 
@@ -19,10 +19,12 @@ TASK, SAMPLED, SENT, ARRIVED, OUTCOME, AGE, ACTION = range(COLUMNS := 7)
 _CODES = {outcome: code for code, outcome in enumerate(OUTCOMES)}
 
 
-class Stretch(NamedTuple):
+class Stretch(Bundle):
     """Consecutive slots by [slot, task] or [slot, resource]; nan stands for no value.
 
-    A table that a system has no use for has no columns.
+    A table that a system has no use for has no columns. Before the decision, `held` is the action
+    whose feature the receiver has, `stock` what waits, `dropped` the samples given up, `came`
+    whether one came, and `states` a model's. `actions` has -1 for none.
     """
 
     ages: Ints
@@ -34,10 +36,13 @@ class Stretch(NamedTuple):
     held: Ints
     stock: Ints
     dropped: Ints
+    came: Ints
+    states: Ints
+    actions: Ints
 
     def part(self, start: int, end: int) -> "Stretch":
         """Some of the slots."""
-        return Stretch._make(table[start:end] for table in self)
+        return Stretch(*(table[start:end] for table in self))
 
 
 class Log:
@@ -57,9 +62,10 @@ class Log:
             np.full((rows, tasks * bool(system.signals)), np.nan),
             np.zeros((rows, resources), np.int64),
             np.full((rows, resources), np.nan),
-            *np.zeros((3, rows, tasks * (not system.is_plain)), np.int64),
+            *np.zeros((4, rows, tasks * (not system.is_plain)), np.int64),
+            *np.full((2, rows, tasks * bool(system.tables)), -1),
         )
-        self.capacity = system.capacity.copy()
+        self.capacity, self._owners = system.capacity.copy(), system.action_tasks
         self.on_slot: Callable[[int], None] | None = None
         self._first, self._row, self._rows = 0, 0, rows
         self._packets: list[int] = []
@@ -73,16 +79,18 @@ class Log:
         if realised is not None:
             self.stretch.realised[self._row] = realised
 
-    def decided(self, slot: int, tasks: Ints, gain: Floats | None, price: Floats | None) -> None:
-        self.stretch.scheduled[self._row][tasks] = True
+    def decided(self, slot: int, actions: Ints, gain: Floats | None, price: Floats | None) -> None:
+        self.stretch.scheduled[self._row][tasks := self._owners[actions]] = True
+        if self.stretch.actions.size:
+            self.stretch.actions[self._row][tasks] = actions
         if gain is not None:
             self.stretch.gain[self._row] = gain
         if price is not None:
             self.stretch.price[self._row] = price
 
-    def stocked(self, held: Ints, lengths: Ints, dropped: Ints) -> None:
-        for table, values in zip(self.stretch[-3:], (held, lengths, dropped), strict=True):
-            table[self._row] = values
+    def stocked(self, *columns: Ints | Bools) -> None:
+        for table, values in zip(list(self.stretch)[6:], columns, strict=False):
+            table[self._row] = values[: table.shape[1]]
 
     def resized(self, capacity: Ints) -> None:
         self.flush()
@@ -114,4 +122,5 @@ class Log:
             done = self.stretch.part(0, self._row)
             self.take(self._first, done, np.array(self._packets, np.int64).reshape(-1, COLUMNS))
             done.scheduled[:], done.gain[:], done.price[:] = False, np.nan, np.nan
+            done.actions[:] = -1
             self._first, self._row, self._packets = self._first + self._row, 0, []

@@ -13,6 +13,17 @@ from mtrisim.network.resource import Resource
 from mtrisim.streams import Streams, hop_stream
 
 
+def fates_of(task: Task, feature: Feature | Task) -> str:
+    """The name of the streams that decide on a feature's losses."""
+    timing = feature.compute_slots, feature.send_slots
+    # It could start a hop together with another feature of its task, whose fate is its own.
+    return (
+        "loss"
+        if timing == (task.compute_slots, task.send_slots)
+        else f"loss at the timing {timing}"
+    )
+
+
 class Routes:
     """Carries each packet hop by hop."""
 
@@ -25,6 +36,11 @@ class Routes:
             lambda what, hop: Luck(hop_stream(streams, what, hop), len(system.tasks))
         )
 
+    def erases(self, task: int, slot: int, hop: int = 0, fates: str = "loss") -> bool:
+        """Whether a hop of a task's route loses what starts on it in this slot."""
+        loss = self.links[self._tasks[task].route[hop]].loss(slot)
+        return loss > 0 and self._luck(fates, hop).draw(slot, task) < loss
+
     def carry(
         self, packet: Packet, feature: Feature | Task, slot: int
     ) -> Generator[simpy.Event, None, int]:
@@ -34,13 +50,7 @@ class Routes:
         but its journey is played out, so that the time of its report does not give its fate away.
         """
         task, clock = self._tasks[packet.task], self.clock
-        fates = "loss"
-        if task.features and (timing := (feature.compute_slots, feature.send_slots)) != (
-            task.compute_slots,
-            task.send_slots,
-        ):
-            # It could start a hop together with another feature of its task, whose fate is its own.
-            fates = f"loss at the timing {timing}"
+        fates = fates_of(task, feature)
         for hop, number in enumerate(task.route):
             link = self.links[number]
             if slot > packet.decided:
@@ -48,11 +58,9 @@ class Routes:
             if hop == 0:
                 packet.sent = slot
             if not packet.is_erased:
-                self.pools[link.pool].hold(feature.channels, slot + feature.send_slots)
-                loss = link.loss(slot)
-                packet.is_erased = (
-                    loss > 0 and self._luck(fates, hop).draw(slot, packet.task) < loss
-                )
+                if task.model is None:
+                    self.pools[link.pool].hold(feature.channels, slot + feature.send_slots)
+                packet.is_erased = self.erases(packet.task, slot, hop, fates)
             if (delay := link.fixed_delay) is None:
                 delay = link.delay(self._luck("delay", hop).draw(slot, packet.task))
             slot += feature.send_slots + delay

@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 
 from mtrisim.arrays import Ints
 from mtrisim.errors import PolicyError, brief
-from mtrisim.knowledge.age_belief import AgeBelief
-from mtrisim.knowledge.ledger import Ledger
-from mtrisim.knowledge.stock_belief import StockBelief
-from mtrisim.knowledge.stocks import Stocks
+from mtrisim.knowledge import belief, ledger
+from mtrisim.knowledge.link_belief import links_of
 from mtrisim.model import System
 from mtrisim.network.clock import DECIDE, Clock
 from mtrisim.network.feedback import Feedback
@@ -19,6 +17,7 @@ from mtrisim.network.receiver import Observer
 from mtrisim.network.resource import Resource
 from mtrisim.network.source import Sources
 from mtrisim.policies.base import Policy, View, traced
+from mtrisim.tasks.state import NOTHING, Books
 
 
 class Scheduler:
@@ -28,6 +27,7 @@ class Scheduler:
         self,
         clock: Clock,
         system: System,
+        books: Books,
         feedback: Feedback,
         rng: np.random.Generator,
         resources: Sequence[Resource],
@@ -36,29 +36,32 @@ class Scheduler:
     ) -> None:
         self._clock, self._system, self._feedback = clock, system, feedback
         self._resources, self._sources, self._observer = resources, sources, observer
-        self.ledger = Ledger(system)
-        self._belief = (AgeBelief if system.is_plain else StockBelief)(system)
+        self._books, self._links = books, links_of(system)
+        self.ledger = ledger.ledger_of(system, books)
         self._count, self._actions = len(system.tasks), len(system.actions)
-        self.view = View(system, self.ledger, self._belief, rng, feedback)
-        if self.view.stocks:
-            feedback.held = self.view.stocks.held
+        self._samples, self._stocks = np.zeros((2, self._count + 1), np.int64)
+        self.view = View(system, books, self._links, self.ledger, rng, feedback)
         self.is_asking = False
 
     def run(self, policy: Policy | None) -> Generator[simpy.Event, None, None]:
         """The scheduler's process. Without a policy it sets `is_asking`, for `carry_out`."""
-        belief, view, stocks = self._belief, self.view, self.view.stocks
+        books, view, tasks = self._books, self.view, self._books.tasks
         if policy is not None:
             policy.start(self._system)
         for slot in range(self._system.slots):
             yield self._clock.at(slot, DECIDE)
-            if stocks:
-                stocks.tidy(slot)
-            for packet in self._feedback.hear(slot):
-                belief.note_outcome(packet.task, packet.decided, not packet.is_erased)
-            if stocks:
-                for task in self._sources.arrivals():
-                    stocks.arrive(task, slot)
-                self._observer.stocked(stocks.held, stocks.lengths(), stocks.dropped)
+            heard = [
+                (each.task, each.decided, not each.is_erased) for each in self._feedback.hear(slot)
+            ]
+            reports, has_come = np.array(heard, np.int64).reshape(-1, 3), self._sources.arrivals()
+            belief.take_in(books, self._links, slot, reports, has_come)
+            if len(has_come):
+                belief.fill_stocks(books, stocks := self._stocks[:-1])
+                self._observer.stocked(
+                    self._feedback.held, stocks, tasks["dropped"], has_come, tasks["state"]
+                )
+            if self._system.tables:
+                ledger.note_holdings(books, self.ledger)
             view.slot = slot
             if policy is None:
                 self.is_asking = True
@@ -67,34 +70,30 @@ class Scheduler:
 
     def carry_out(self, decision: ArrayLike, gain: object = None, price: object = None) -> None:
         """Have the sources act on this slot's decision. One that is refused changes nothing."""
-        slot, stocks = self._clock.slot, self.view.stocks
-        actions, numbers = self._checked(decision)
-        samples = self._samples(stocks, numbers, slot) if stocks else [slot] * len(numbers)
-        if (excess := self.ledger.commit(actions)) is not None:
-            offset, resource = excess
-            needed, size = self.ledger.booked[excess], self.ledger.capacity[resource]
-            uses = self._system.uses.of(actions)
-            np.subtract.at(self.ledger.booked, (uses.offset, uses.resource), uses.amount)
-            raise self._resources[resource].overbooked(slot + offset, needed, size)
-        self._belief.note_sent(numbers, slot)
-        tasks = self._system.action_tasks[actions] if stocks else actions
+        slot, (actions, numbers) = self._clock.slot, self._checked(decision)
+        fault, action = ledger.try_to_commit(self._books, self.ledger, actions, slot, self._samples)
+        if fault:
+            raise self._refusal(fault, action)
         self._observer.decided(
-            slot, tasks, traced(gain, self._count), traced(price, len(self._resources))
+            slot, actions, traced(gain, self._count), traced(price, len(self._resources))
         )
-        for number, sampled in zip(numbers, samples, strict=True):
-            self._sources.act(number, slot, sampled)
+        for number, sampled in zip(numbers, self._samples[: len(numbers)].tolist(), strict=True):
+            self._sources.act(number, slot, None if sampled == NOTHING else sampled)
 
-    def _samples(self, stocks: Stocks, numbers: list[int], slot: int) -> Sequence[int | None]:
-        """What each action sends. It must have that, and be its task's only one."""
-        actions = [self._system.actions[number] for number in numbers]
-        samples, seen = [stocks.sample_of(action, slot) for action in actions], set()
-        for number, action, sampled in zip(numbers, actions, samples, strict=True):
-            if action.task in seen or (sampled is None and action.sends >= 0):
-                fault = "has another action" if action.task in seen else "has nothing new to send"
-                name = self._system.task_names[action.task]
-                raise PolicyError(f"chose action {number}, but task {name!r} {fault}")
-            seen.add(action.task)
-        return samples
+    def _refusal(self, fault: int, action: int) -> PolicyError:
+        system, room = self._system, self.ledger.room
+        if fault == ledger.OVERBOOKED:
+            uses = room.uses[room.starts[action] : room.starts[action + 1]].tolist()
+            resource, offset = next((r, t) for r, t, *_ in uses if room.left[t, r] < 0)
+            size = int(self.ledger.capacity[resource])
+            needed = size - int(room.left[offset, resource])
+            return self._resources[resource].overbooked(self._clock.slot + offset, needed, size)
+        task, why = system.actions[action].task, "has another action"
+        if fault == ledger.UNAVAILABLE:
+            state = self.view.states[task]
+            is_model = system.tasks[task].model is not None
+            why = f"lacks it in the state {brief(state)}" if is_model else "has nothing new to send"
+        return PolicyError(f"chose action {action}, but task {system.task_names[task]!r} {why}")
 
     def _checked(self, decision: ArrayLike) -> tuple[Ints, list[int]]:
         tasks = np.asarray(decision)
@@ -102,7 +101,7 @@ class Scheduler:
             numbers = tasks.tolist()
             is_known = not numbers or (min(numbers) >= 0 and max(numbers) < self._actions)
             if is_known and len(set(numbers)) == len(numbers):
-                return np.ascontiguousarray(tasks, np.int64), numbers
+                return np.array(tasks, np.int64), numbers
         raise PolicyError(
             f"returned {brief(decision)}, not a list of distinct "
             f"{'task' if self._actions == self._count else 'action'} numbers "

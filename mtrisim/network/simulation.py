@@ -13,6 +13,7 @@ from mtrisim.errors import InputError, PolicyError, suggest
 from mtrisim.model import Independent, LossModel, System
 from mtrisim.network.clock import CLOSE, Clock
 from mtrisim.network.feedback import Feedback
+from mtrisim.network.models import move_models
 from mtrisim.network.receiver import Observer, Receiver
 from mtrisim.network.resource import Resource
 from mtrisim.network.routes import Routes
@@ -21,6 +22,7 @@ from mtrisim.network.signals import Signals
 from mtrisim.network.source import Sources
 from mtrisim.policies.base import Policy
 from mtrisim.streams import stream
+from mtrisim.tasks.books import books_of
 
 OBJECTS_A_TASK = 20
 
@@ -50,21 +52,25 @@ class Simulation:
             for number, name in enumerate(system.resource_names)
         ]
         pools = self._resources[len(system.sources) :]
-        signals, self._feedback = Signals(system, self._streams), Feedback(system, self._streams)
-        self._receiver = Receiver(self.env, system, signals, observer, self._feedback)
+        signals, (books, tables) = Signals(system, self._streams), books_of(system, self._streams)
+        self._feedback = Feedback(system, self._streams, books.tasks["state"])
+        self._receiver = Receiver(self.env, system, signals, observer, self._feedback, books)
         self._routes = Routes(self.env, system, pools, self._streams)
         self._sources = Sources(
             self.env, system, self._resources, self._routes, self._receiver, self._streams
         )
         self._scheduler = Scheduler(
-            self.env, system, self._feedback, self._streams("policy"), self._resources,
+            self.env, system, books, self._feedback, self._streams("policy"), self._resources,
             self._sources, observer,
         )  # fmt: skip
+        self._models = move_models(
+            self.env, system, books, tables, self._resources, self._routes, self._streams
+        )
 
     @property
     def ages(self) -> Ints:
         """The true age of each task."""
-        return int(self.env.now) - self._receiver.freshest
+        return self._receiver.ages(int(self.env.now))
 
     def rng(self, name: str) -> np.random.Generator:
         """A random stream of this name, which is the same under every policy."""
@@ -101,6 +107,8 @@ class Simulation:
             self.env.process(process(self))
         self.env.process(self._receiver.run())
         self.env.process(self._scheduler.run(self._policy))
+        if self.system.tables:
+            self.env.process(self._models)
         return self.env.process(self._close_slots())
 
     def _finish(self, end: simpy.Event) -> None:

@@ -31,10 +31,10 @@ class Paused:
 
     def step(self, decision: ArrayLike) -> float:
         """Carry out a decision, and return the mean weighted error of its slot."""
-        simulation, view = self.simulation, self.view
+        simulation, view, feedback = self.simulation, self.view, self.simulation._feedback
         if self.is_done:
             raise InputError(f"the run has ended after its {view.system.slots} slots")
-        errors = view.system.errors_at(simulation.ages, simulation._feedback.held)
+        errors = view.system.errors_at(simulation.ages, feedback.held, feedback.states)
         try:
             self._scheduler.carry_out(decision)
         except PolicyError as error:

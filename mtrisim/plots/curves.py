@@ -31,7 +31,8 @@ MOST_NAMED, MOST_DRAWN = 10, 200
 def error_curves(data: Data | System, *, where: Where = None, ax: Axes | None = None) -> Axes:
     """The distinct unweighted curves of a result or a system, or measured ones with 95% bands.
 
-    A frame has the columns of `Recording.curve`. Of many curves, some are drawn, in grey.
+    A frame has the columns of `Recording.curve`. Of many curves, some are drawn, in grey. Tasks
+    with a model have no curve.
     """
     title = ""
     if isinstance(data, Result):
@@ -93,9 +94,13 @@ def _as_frame(system: System) -> pd.DataFrame:
     """Each curve goes by its first task, without source and copy number if that is unique."""
     named: dict[int, tuple[str, str]] = {}
     for task, full_name in zip(system.tasks, system.task_names, strict=True):
+        if task.model is not None:
+            continue
         for feature in task.features:
             named.setdefault(feature.curve, (f"{full_name}: {feature.name}", feature.name))
         named.setdefault(task.curve, (full_name, re.sub(r"-1$", "", task.name)))
+    if not named:
+        raise InputError("every task has a model, whose error goes by its state and has no curve")
     firsts = sorted(named)[:: -(-len(named) // MOST_DRAWN)]
     full, short = zip(*map(named.__getitem__, firsts), strict=True)
     is_enough = len(set(short)) == len(short) and not any(name.startswith("task") for name in short)

@@ -1,6 +1,6 @@
 """The rows that a figure shows, from a Result or from a frame."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -94,15 +94,20 @@ def trace(
     return narrowed(checked(data, columns), where, one_run=one_run)
 
 
+def matching(known: Collection[str], tasks: str | Iterable[str] | None) -> list[str]:
+    """The `known` tasks that these patterns name, each once."""
+    names = []
+    for pattern in Selection.of("full", tasks, None).tasks or ():
+        if not (found := [name for name in known if matches(name, pattern)]):
+            raise InputError(f"the trace has no task {pattern!r}. {suggest(pattern, known)}")
+        names += found
+    return list(dict.fromkeys(names))
+
+
 def chosen_tasks(frame: pd.DataFrame, tasks: str | Iterable[str] | None, count: int) -> list[str]:
     """The tasks that match, if few do; else `count`, from the largest error to the median."""
     errors = frame.groupby("task", observed=True)["error"].mean()
-    names = []
-    for pattern in Selection.of("full", tasks, None).tasks or ():
-        if not (found := [name for name in errors.index if matches(name, pattern)]):
-            raise InputError(f"the trace has no task {pattern!r}. {suggest(pattern, errors.index)}")
-        names += found
-    if 0 < len(names := list(dict.fromkeys(names))) <= MOST_TASKS:
+    if 0 < len(names := matching(errors.index, tasks)) <= MOST_TASKS:
         return names
     order = (errors[names] if names else errors).sort_values(ascending=False, kind="stable").index
     last = min(len(order) - 1, max(len(order) // 2, count - 1))

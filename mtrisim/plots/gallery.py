@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -10,8 +11,10 @@ from mtrisim.plots.shares import MOST_ROWS
 from mtrisim.plots.style import label_of
 from mtrisim.results.folder import plain_name
 from mtrisim.results.result import Result
+from mtrisim.results.stock_meter import has_stocks
 
 AGE_SLOTS, SCHEDULE_SLOTS = 100, 300
+MOST_MAPS, MOST_POOLED = 4, 100
 
 
 class Exhibit(NamedTuple):
@@ -105,6 +108,20 @@ def _totals(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibi
         yield _exhibit("topology", caption, plots.topology, result, where=point | {"policy": best})
 
 
+def _policy_maps(result: Result, where: dict[str, Any]) -> Iterator[Exhibit]:
+    """One for each of the first few models, from tasks that have the weight of its first."""
+    system, traced = result.system(where), result._traces[result._traced("tasks", where)[0]]
+    alike: defaultdict[int, list[int]] = defaultdict(list)
+    for task in traced.task_numbers(system):
+        if (model := system.tasks[task].model) is not None:
+            alike[model].append(task)
+    for number, (model, own) in enumerate(list(alike.items())[:MOST_MAPS], 1):
+        own = [task for task in own if system.tasks[task].weight == system.tasks[own[0]].weight]
+        tasks = [system.task_names[task] for task in own[:MOST_POOLED]]
+        caption = f"What the policy does in each state of {system.tables[model].name}."
+        yield _exhibit(f"policy-{number}", caption, plots.policy_map, result, tasks, where=where)
+
+
 def _traces(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibit]:
     def leader(table: str, column: str) -> Any:
         """The traced run of the best policy that has values in a column, else of another."""
@@ -118,6 +135,8 @@ def _traces(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibi
         return None, 0
 
     run, start = leader("tasks", "age")
+    if run:
+        yield from _policy_maps(result, point | {"policy": run["policy"]})
     if run:
         caption = "The age of a few tasks, from the costliest to a typical one."
         yield _exhibit(
@@ -143,7 +162,7 @@ def _traces(result: Result, point: dict[str, Any], best: str) -> Iterator[Exhibi
             "peak-ages", caption, plots.age_distribution, result, "peak_age", where=point
         )
         yield _exhibit("bursts", "Runs of lost features.", plots.burst_lengths, result, where=point)
-        if not result.system(point).is_plain:
+        if has_stocks(result.system(point)):
             yield _exhibit("waits", "From sampling to sending.", plots.waits, result, where=point)
     if run := leader("tasks", "gain")[0]:
         yield _exhibit(

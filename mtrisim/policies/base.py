@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mtrisim.arrays import Floats
 from mtrisim.knowledge import View
 from mtrisim.model import System
+from mtrisim.policies.plan import Plan
 from mtrisim.policies.rule import Rule
 
 __all__ = ["Policy", "Ruled", "View", "follows_rule", "option", "rule_of", "traced"]
@@ -23,7 +24,7 @@ class Policy:
 
     gain: Floats | None = None
     price: Floats | None = None
-    __rule: tuple[System, Rule] | None = None
+    __rule: tuple[System, Rule | Plan] | None = None
 
     def check(self, system: System) -> None:
         """Raise InputError, before anything runs, if this policy cannot schedule `system`."""
@@ -42,12 +43,9 @@ class Policy:
         """A score for each task: the highest goes first, and -inf never."""
         if self.__rule is None or self.__rule[0] is not view.system:
             self.__rule = view.system, rule_of(self, view.system)
-        rule = self.__rule[1]
-        values = rule.values(view)
-        if rule.sizes is None:
-            return values
-        self.gain = gain = np.subtract(values, rule.tolls)
-        return np.where(values > rule.least, gain / rule.sizes, -np.inf)
+        scores, gain = self.__rule[1].scores(view)
+        self.gain = self.gain if gain is None else gain
+        return scores
 
     def decide(self, view: View) -> ArrayLike:
         """The numbers of the tasks to schedule in this slot, or of any of `system.actions`."""
@@ -59,9 +57,9 @@ class Policy:
 
 
 class Ruled(Policy):
-    """A built-in policy that is a `Rule`, which says a little more than a table can."""
+    """A built-in policy that is data, a `Rule` or a `Plan`, and so runs on the compiled engine."""
 
-    def rule(self, system: System) -> Rule:
+    def rule(self, system: System) -> Rule | Plan:
         """The rule for this system."""
         raise NotImplementedError
 
@@ -79,7 +77,7 @@ def follows_rule(policy: Policy) -> bool:
     )
 
 
-def rule_of(policy: Policy, system: System) -> Rule:
+def rule_of(policy: Policy, system: System) -> Rule | Plan:
     """The rule of a policy that follows one."""
     if isinstance(policy, Ruled):
         return policy.rule(system)

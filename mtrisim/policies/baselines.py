@@ -3,11 +3,9 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from mtrisim.model import System
 from mtrisim.policies.base import Ruled, option
-from mtrisim.policies.rule import AGE, LOT, TABLE, WAIT, Rule
+from mtrisim.policies.rule import AGE, LOT, TABLE, WAIT, Rule, by_moves
 
 
 @dataclass
@@ -17,7 +15,7 @@ class MaximumAgeFirst(Ruled):
     capped: bool = option(False, "All ages from max_age on tie")
 
     def rule(self, system: System) -> Rule:
-        return Rule(AGE, oldest=float(system.max_age) if self.capped else math.inf)
+        return Rule.of(system, AGE, oldest=system.max_age if self.capped else math.inf)
 
 
 @dataclass
@@ -25,7 +23,7 @@ class Random(Ruled):
     """A uniform permutation."""
 
     def rule(self, system: System) -> Rule:
-        return Rule(LOT)
+        return Rule.of(system, LOT)
 
 
 @dataclass
@@ -33,7 +31,8 @@ class MaximumError(Ruled):
     """Largest present weighted error first."""
 
     def rule(self, system: System) -> Rule:
-        return Rule(TABLE, system.errors.copy(), np.arange(len(system.tasks)), landed=False)
+        moves = by_moves(system, lambda _, program, errors, __: errors[program.owners])
+        return Rule.of(system, TABLE, system.errors, landed=False, moves=moves)
 
 
 @dataclass
@@ -41,4 +40,4 @@ class RoundRobin(Ruled):
     """Longest since last scheduled first, whatever became of that feature."""
 
     def rule(self, system: System) -> Rule:
-        return Rule(WAIT)
+        return Rule.of(system, WAIT)

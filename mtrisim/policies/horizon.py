@@ -1,19 +1,25 @@
 """The relaxed problem as a scheduler sees it, from slot to slot."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from mtrisim.arrays import Floats, Ints
+from mtrisim.compiling import lean
 from mtrisim.model import System
-from mtrisim.planning import appraisal
-from mtrisim.planning.dual import Dual
-from mtrisim.planning.groups import group_tasks
-from mtrisim.planning.steady import Market, Steady
-from mtrisim.planning.whittle import savings
+from mtrisim.planning.prices import moves
+from mtrisim.planning.prices.dual import Dual
+from mtrisim.planning.prices.program_dual import ProgramDual
+from mtrisim.planning.prices.steady import Market, Steady
+from mtrisim.planning.prices.whittle import savings
+from mtrisim.planning.programs.atlas import atlas_of, whereabouts
+from mtrisim.planning.programs.cuts import limits_of
+from mtrisim.planning.programs.ladder import Programs
+from mtrisim.planning.rounding import rollout
 from mtrisim.policies.base import View
+from mtrisim.policies.plan import steady_state
 
 Steps = Annotated[int, Field(ge=1, le=100_000)]
 
@@ -30,19 +36,24 @@ def default_steps(system: System, ages: int) -> int:
 
 
 class Horizon:
-    """Keeps `dual` at the scheduler's present belief, and turns prices into gains."""
+    """Keeps `dual` at the scheduler's present `belief`, for tasks that go by their ages.
 
-    def __init__(self, system: System, steps: int | None, *, link_aware: bool = True) -> None:
-        self.groups = group_tasks(system, perfect_links=not link_aware)
-        self.dual = Dual(self.groups, system.discount)
+    Task `belief[0][i]` is in the state `belief[1][i]` with the chance `belief[2][i]`.
+    """
+
+    def __init__(self, programs: Programs, steps: int | None, *, link_aware: bool = True) -> None:
+        self._programs, self.groups, system = programs, programs.groups, programs.system
+        self.dual: Dual = self._dual()
         self._link_aware, self._slots = link_aware, system.slots
         is_bursty = not system.has_independent_losses
         self._is_learning = link_aware and is_bursty and system.feedback is not None
-        uses = self.groups.uses
-        self.steps = (steps or default_steps(system, self.dual.ages)) + int(uses.offset.max())
+        reach = int(system.uses.offset.max(initial=0))
+        self.steps = (steps or default_steps(system, self.dual.ages)) + reach
         self.delivery = self.groups.delivery[None]
-        self._last: Floats | None = None
-        self._can_wait = uses.offset > appraisal.earliest(uses, len(system.capacity))[uses.resource]
+        self._last: Any = None
+
+    def _dual(self) -> Dual:
+        return Dual(self.groups, self._programs.system.discount)
 
     def settle(self, system: System) -> Steady | None:
         """Look only as far ahead as the ages move the prices, and take the steady state from there.
@@ -64,40 +75,101 @@ class Horizon:
         self.dual.end_with(self._last)
         return steady
 
+    def _room(self, view: View) -> Floats:
+        self.slots_left = self._slots - view.slot
+        if self._last is not None and self.steps >= self.slots_left:
+            self.dual.end_with([0 * each for each in self._last])
+            self._last = None
+        return view.room(min(self.steps, self.slots_left))
+
     def move_to(self, view: View) -> None:
         """Take in the ages, the bookings and the links' states."""
-        self.slots_left = self._slots - view.slot
-        steps = min(self.steps, self.slots_left)
-        if self._last is not None and steps == self.slots_left:
-            self.dual.end_with(0 * self._last)
-        self.ages = view.ages(landed=self._link_aware)
-        self.dual.start_from(*self.ages, view.room(steps), self.slots_left)
+        room, self.ages = self._room(view), view.ages(landed=self._link_aware)
+        self.dual.start_from(*self.ages, room, self.slots_left)
+        self.belief = (
+            self.ages.tasks,
+            np.minimum(self.ages.ages, self.dual.ages) - 1,
+            self.ages.chances,
+        )
         if self._is_learning:
-            self.delivery = view.forecast(self.groups.leader, steps)
+            self.delivery = view.forecast(self.groups.leader, room.shape[1])
             self.dual.forecast(self.delivery)
 
-    def drawn(self, rng: np.random.Generator, paths: int) -> Ints:
-        """States of `rollout.plain_chain` by [path, task], drawn from the belief."""
-        _, ages, chances = (each[np.argsort(self.ages.tasks, kind="stable")] for each in self.ages)
-        member, ends = self.groups.member, np.cumsum(chances)
-        draws = np.arange(len(member)) + rng.uniform(1e-6, 1 - 1e-6, (paths, len(member)))
-        return (
-            member * (self.dual.ages + 1)
-            + np.minimum(ages[np.searchsorted(ends, draws)], self.dual.ages)
-            - 1
+    def benefits(self, view: View, values: Any) -> tuple[Floats, Ints]:
+        """What each action saves of the dual's first `values`; and a number that twins share."""
+        member = self.groups.member
+        saved, kinds = np.zeros(len(member)), np.empty(len(member), np.int64)
+        _appraise(
+            self.belief, member, values[0], self.dual.discount * self.delivery[0], saved, kinds
         )
+        return saved, kinds
 
-    def tolls(self, prices: Floats, step: int = 0) -> Floats:
-        """What a feature of each group pays at `step`: in all, and for what could wait.
+    def chain(self) -> tuple[rollout.Chain, Ints]:
+        """For rollouts: all states end to end, and where each task's begin."""
+        ages, member = self.dual.ages, self.groups.member
+        return rollout.plain_chain(self.groups.delivery, ages, len(member)), member * (ages + 1)
 
-        A later decision could still book that part. The rest is for room that is lost if it stays
-        idle now.
-        """
-        return appraisal.tolls(self.dual.bookings, self._can_wait, prices, step)
+    def flat(self, values: Any) -> Floats:
+        """The dual's `values` by [step, state of the `chain`]."""
+        return values.reshape(len(values), -1)
 
-    def appraise(self, prices: Floats, value: Floats) -> tuple[Floats, Ints]:
-        """`appraisal.appraise`, given each group's `value` in the next slot."""
-        return appraisal.appraise(
-            self.ages[:], self.groups.member, value, self.delivery[0], self.dual.discount,
-            self.tolls(prices),
-        )  # fmt: skip
+
+@lean
+def _appraise(
+    belief: tuple[Ints, Ints, Floats], member: Ints, value: Floats, odds: Floats, saved: Floats,
+    kinds: Ints,
+) -> None:  # fmt: skip
+    tasks, states, chances = belief
+    for entry in range(len(tasks)):
+        saved[tasks[entry]] += chances[entry] * states[entry]
+    for task in range(len(member)):
+        kinds[task], saved[task] = int(saved[task] + 0.5) * len(value) + member[task], 0.0
+    for entry in range(len(tasks)):
+        group = member[tasks[entry]]
+        rise = value[group, states[entry] + 1] - value[group, 0]
+        saved[tasks[entry]] += odds[group] * chances[entry] * rise
+
+
+class ProgramHorizon(Horizon):
+    """The same for tasks that are any program."""
+
+    dual: ProgramDual
+
+    def __init__(self, programs: Programs, steps: int | None, *, link_aware: bool = True) -> None:
+        super().__init__(programs, steps, link_aware=link_aware)
+        self._atlas, system = atlas_of(programs), programs.system
+        if not steps and system.slots > 2 * self.steps and system.discount**self.steps > 2 * FADED:
+            # What pays only in the long run, such as a change of features, must be worth it.
+            self._last = steady_state(programs)[1].relative
+            self.dual.end_with(self._last)
+
+    def _dual(self) -> ProgramDual:
+        system = self._programs.system
+        return ProgramDual(self._programs, limits_of(system), system.discount, least=1e-5)
+
+    def move_to(self, view: View) -> None:
+        room, self.belief = self._room(view), whereabouts(view._books, self._atlas, view.slot)
+        self.dual.start_from(*self.belief, room, self.slots_left)
+
+    def benefits(self, view: View, values: Any) -> tuple[Floats, Ints]:
+        system, dual, (tasks, states, _) = view.system, self.dual, self.belief
+        found, odds = np.zeros(len(system.actions)), np.ones(len(system.tasks))
+        if self._is_learning:
+            odds = view.delivery / np.maximum(system.delivery, 1e-300)
+        for part, belief, value in zip(dual.parts, dual.split(*self.belief), values, strict=True):
+            moves.add_savings(
+                part.block, part.program.option, value[0], belief, part.lanes, part.actions, found
+            )
+            odds[part.tasks] = 1.0 if part.kind.bursts else odds[part.tasks]
+        if self._is_learning:
+            # A program without beliefs has the long-run losses; this slot's chance is known better.
+            options = view._books.options[view._books.options["sends"] >= 0]
+            found[options["number"]] *= odds[options["task"]]
+        likeliest = states[np.searchsorted(tasks, np.arange(len(odds)))]
+        return dual.discount * found, likeliest * dual.count + self.groups.member
+
+    def chain(self) -> tuple[rollout.Chain, Ints]:
+        return rollout.chain_of(self.dual.parts, len(self.groups.member))
+
+    def flat(self, values: Any) -> Floats:
+        return np.hstack([value.transpose(0, 2, 1).reshape(len(value), -1) for value in values])

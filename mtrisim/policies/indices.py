@@ -1,14 +1,21 @@
 """Policies that give each task an index of its own, without prices."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
+from mtrisim.arrays import Floats
+from mtrisim.errors import InputError
 from mtrisim.model import System
-from mtrisim.planning.groups import group_tasks
-from mtrisim.planning.whittle import whittle_indices
+from mtrisim.model.table import GENERATORS
+from mtrisim.planning.prices.whittle import model_indices, whittle_indices
+from mtrisim.planning.programs.groups import group_tasks
+from mtrisim.planning.programs.program import Program
 from mtrisim.policies.base import Ruled
-from mtrisim.policies.rule import CHANCE, TABLE, Rule
+from mtrisim.policies.rule import CHANCE, TABLE, Moves, Rule, by_moves
+
+MOST_STATES = 2000
 
 
 @dataclass
@@ -16,16 +23,49 @@ class MaximumWeight(Ruled):
     """Largest expected one-slot fall in weighted error per channel."""
 
     def rule(self, system: System) -> Rule:
+        def fall(task: int, program: Program, errors: Floats, chances: Floats) -> Floats:
+            after = program.expected(errors[:, None], chances[:, None])[:, 0]
+            falls = after[program.first[program.owners]] - after
+            return falls / (system.delivery[task] or 1.0)
+
         groups = group_tasks(system)
-        falls = np.ascontiguousarray(groups.cost[:, 1:] - groups.cost[:, :1])
-        return Rule(CHANCE, falls, groups.member, sizes=system.widths)
+        falls, moves = groups.cost[:, 1:] - groups.cost[:, :1], by_moves(system, fall)
+        return Rule.of(system, CHANCE, falls, groups.member, sizes=system.widths, moves=moves)
 
 
 @dataclass
 class Whittle(Ruled):
     """Largest Whittle index per channel, at each route's long-run delivery probability."""
 
+    def check(self, system: System) -> None:
+        _of_models(system)
+
     def rule(self, system: System) -> Rule:
         groups = group_tasks(system)
         indices = whittle_indices(groups.cost, groups.delivery, system.discount)
-        return Rule(TABLE, indices, groups.member, sizes=system.widths)
+        moves = _of_models(system)
+        return Rule.of(system, TABLE, indices, groups.member, sizes=system.widths, moves=moves)
+
+
+@functools.lru_cache(maxsize=1)
+def _of_models(system: System) -> Moves:
+    """Channels that a state holds pay the price too."""
+
+    def indices(task: int, program: Program, errors: Floats, chances: Floats) -> Floats:
+        table = system.tables[system.tasks[task].model or 0]
+        title = f"the model {table.name} of task {system.task_names[task]!r}"
+        if len(table.choices) > 1 or len(errors) > MOST_STATES:
+            raise InputError(
+                f"it needs one action and at most {MOST_STATES:,} states, and {title} has "
+                f"{len(table.choices)} and {len(errors):,}; mgf-stationary takes any"
+            )
+        held = np.array([sum(n for name, n in own if name != GENERATORS) for own in table.holdings])
+        work = (program.option >= 0) + held[program.holding[program.owners]] / system.widths[task]
+        if (found := model_indices(program, chances, errors, work, system.discount)) is None:
+            raise InputError(
+                f"{title} is not indexable: in some state, acting stops to pay as its price rises, "
+                "and then pays again; mgf-stationary needs no index"
+            )
+        return found[program.owners]
+
+    return by_moves(system, indices)

@@ -11,7 +11,7 @@ from mtrisim.errors import InputError
 from mtrisim.knowledge.estimates import Estimates
 from mtrisim.model import Independent, Link, System
 from mtrisim.policies.base import Policy, View, option
-from mtrisim.policies.stationary import StationaryMaximumGainFirst
+from mtrisim.policies.stationary import steady_rule
 
 GROWTH, LONGEST = 0.05, 100
 """A plan lasts for this share of the slots that are remembered, and so many slots at most."""
@@ -56,14 +56,14 @@ class LearningMaximumGainFirst(Policy):
             self._replan(view)
         rule, worth = self._rule, self._worth(view.slot)
         self.gain = worth - rule.tolls
-        scores = self.gain if rule.sizes is None else self.gain / rule.sizes
+        scores = self.gain / rule.sizes
         chosen: list[int] = view.admit(np.where(worth > 0, scores, -np.inf)).tolist()
         for task in chosen:
             self._open[task].append(view.slot)
         return chosen
 
     def _replan(self, view: View) -> None:
-        system, planner = self._system, StationaryMaximumGainFirst()
+        system = self._system
         self._delivery = self._estimates.delivery(self.optimism)
         links, tasks = list[Link](), []
         for number, task in enumerate(system.tasks):
@@ -80,7 +80,7 @@ class LearningMaximumGainFirst(Policy):
             tasks=tuple(tasks), signals=(),
             pools=tuple(replace(p, channels=sizes[split + n]) for n, p in enumerate(system.pools)),
         )  # fmt: skip
-        self._rule, self.price = planner.rule(guess), planner.price
+        self._rule, self.price = steady_rule(guess)
         remembered = min(view.slot, 1 / max(self.forget, 1e-9))
         self._due = view.slot + min(max(int(GROWTH * remembered), 1), LONGEST)
 

@@ -7,7 +7,8 @@ import numpy as np
 from mtrisim.arrays import Floats
 from mtrisim.errors import InputError
 from mtrisim.model import System
-from mtrisim.planning.lookahead import among_twins
+from mtrisim.planning.programs.ladder import programs_of
+from mtrisim.planning.rounding.tolls import Tariff, among_twins
 from mtrisim.policies.base import Policy, View, option
 from mtrisim.policies.horizon import Horizon, Steps
 
@@ -32,12 +33,13 @@ class LPUpdate(Policy):
 
     def __post_init__(self) -> None:
         # SciPy takes a while to import, which other policies need not wait for.
-        from mtrisim.planning.occupancy import solve_occupancy
+        from mtrisim.planning.prices.occupancy import solve_occupancy
 
         self._solve = solve_occupancy
 
     def start(self, system: System) -> None:
-        self._ahead = Horizon(system, self.horizon)
+        self._ahead = Horizon(programs_of(system, "plan", is_fine=False), self.horizon)
+        self._tariff = Tariff(system, system.discount)
 
     def rank(self, view: View) -> Floats:
         ahead, dual, member = self._ahead, self._ahead.dual, self._ahead.groups.member
@@ -49,7 +51,8 @@ class LPUpdate(Policy):
         _, sent, prices = self._solve(
             ahead.groups, dual.discount, mass, ahead.delivery, dual.capacity, ahead.slots_left
         )
-        (benefit, self.gain, _), states = ahead.appraise(prices, dual.values(prices, 1)[0])
+        benefit, states = ahead.benefits(view, dual.values(prices, 1))
+        self.gain = benefit - self._tariff.tolls(prices).paid[0]
         self.price, (places, twins) = prices[:, 0], among_twins(states)
         chance = ahead.ages.expect(sent / np.maximum(mass, 1e-12), member)
         share = np.clip(chance * twins - places, 0, 1).round(6)

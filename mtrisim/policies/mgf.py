@@ -1,18 +1,24 @@
 """Maximum gain first: price the resources, and send what gains most at those prices."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from mtrisim.arrays import Floats, Ints
-from mtrisim.model import System
-from mtrisim.planning import appraisal, lookahead, rollout
-from mtrisim.planning.prices import PriceSearch, Settled, Smoothed, Subgradient
+from mtrisim.knowledge import ledger
+from mtrisim.model import Independent, System
+from mtrisim.planning.prices.search import PriceSearch, Settled, Smoothed, Subgradient
+from mtrisim.planning.programs import relaxations as relaxed
+from mtrisim.planning.programs.ladder import Programs
+from mtrisim.planning.rounding import lookahead, rollout
+from mtrisim.planning.rounding.packing import packer_of
+from mtrisim.planning.rounding.tolls import Tariff, spread
+from mtrisim.policies.alone import Alone
 from mtrisim.policies.base import Policy, View, option
-from mtrisim.policies.horizon import Horizon, Steps
-from mtrisim.policies.processes import Chooser, chooser_for
+from mtrisim.policies.horizon import Horizon, ProgramHorizon, Steps
+from mtrisim.policies.plan import programs_to_plan
 from mtrisim.policies.rollouts import Rollouts
 
 Count = Annotated[int, Field(ge=1, le=1_000_000_000)]
@@ -22,6 +28,10 @@ EVALUATIONS, FEW_EVALUATIONS = 25, 3
 SUBGRADIENT_ITERATIONS = 200
 DEPTH, BEAM = 15, 200
 """The slots that the search covers, and its number of paths times the number of tasks."""
+NODES = 4000
+"""Of the packing. They are enough for the exact best among a dozen tasks."""
+PERIOD = 5
+"""Among many tasks with random fates, prices move so little that a plan serves so many slots."""
 
 
 @dataclass
@@ -44,16 +54,39 @@ class MaximumGainFirst(Policy):
         reasons = {} if self.solver == "subgradient" else {"step": "without solver: subgradient"}
         return reasons if self.fill else reasons | {"refine": "with fill: false"}
 
+    def check(self, system: System) -> None:
+        if any(task.extension for task in system.tasks):
+            self.programs(system)
+
+    def programs(self, system: System, *, is_cut: bool = True) -> Programs:
+        """What it plans on. Plain tasks get more than their ages only where that pays."""
+        is_quick = system.feedback == 0 and not system.uses.offset.any() and not system.is_long
+        is_unsure = not (system.has_independent_losses and relaxed.is_punctual(system))
+        is_worth = is_quick and is_unsure and len(system.tasks) <= rollout.MOST_TASKS
+        is_fine = self._is_refined and self.link_aware and (is_worth or len(system.tasks) == 1)
+        return programs_to_plan(
+            system, is_fine=is_fine, lossless=not self.link_aware, is_cut=is_cut
+        )
+
+    @property
+    def _is_refined(self) -> bool:
+        return self.fill and self.refine and not self.constant_prices
+
     def start(self, system: System) -> None:
-        is_fine = self.fill and self.refine and not self.constant_prices
-        self._chooser: Chooser | None = None
-        if is_fine or not system.is_plain:
-            self._chooser = chooser_for(system, lossless=not self.link_aware)
-        self._period = self.replan_every or (self._chooser.period if self._chooser else 1)
-        self._values: list[Floats] = [np.zeros(0)]
-        self._ahead = Horizon(system, self.horizon, link_aware=self.link_aware)
-        dual, constant = (self._chooser or self._ahead).dual, self.constant_prices
-        evaluations = FEW_EVALUATIONS if self._chooser and system.is_plain else EVALUATIONS
+        self._capacity = system.capacity.tobytes()
+        self._prepare(system, self.programs(system))
+
+    def _prepare(self, system: System, programs: Programs) -> None:
+        is_default = self.solver == "smoothed" and not (self.horizon or self.constant_prices)
+        is_alone = len(system.tasks) == 1 and programs.kinds and not programs.given
+        self._alone = Alone(programs) if is_alone and is_default and self._is_refined else None
+        self._programs, self._tariff = programs, Tariff(system, system.discount)
+        self._ahead = (ProgramHorizon if programs.kinds else Horizon)(
+            programs, self.horizon, link_aware=self.link_aware
+        )
+        dual, constant = self._ahead.dual, self.constant_prices
+        has_ages = not any(task.extension for task in system.tasks)
+        evaluations = FEW_EVALUATIONS if programs.kinds and has_ages else EVALUATIONS
         self._search: PriceSearch = (
             Smoothed(dual, self.iterations or evaluations, constant=constant)
             if self.solver == "smoothed"
@@ -61,104 +94,114 @@ class MaximumGainFirst(Policy):
                 dual, self.step, self.iterations or SUBGRADIENT_ITERATIONS, constant=constant
             )
         )
-        is_predictable = system.is_one_slot and (dual.groups.delivery == 1).all()
-        is_small = len(system.tasks) <= rollout.MOST_TASKS
-        self._depth = DEPTH if self.fill and self.refine and is_small and is_predictable else 1
-        self._is_uniform = np.ptp(system.widths) == 0
-        # Rounding costs most where features are unlike in width, or book slots to come.
-        is_lumpy = not self._is_uniform or system.uses.offset.any()
-        self._rollouts = None
-        # Rollouts draw losses at the long-run rates, and learn of each at once.
-        is_known = system.has_independent_losses and system.is_informed
-        can_roll = is_lumpy and is_small and is_known and not self._chooser
-        if self.fill and self.refine and can_roll and self._depth == 1:
-            chain = rollout.plain_chain(dual.groups.delivery, dual.ages, len(system.tasks))
-            self._rollouts, self._depth = Rollouts(system, chain), rollout.STEPS
-        is_default = self.solver == "smoothed" and not (self.horizon or constant)
-        can_settle = is_default and system.is_long and not system.uses.offset.any()
+        self._prepare_rounding(system, programs)
+        can_settle = (
+            is_default and system.is_long and not (programs.kinds or system.uses.offset.any())
+        )
         # The first slots of a discounted run are what counts, so they get the full look-ahead.
         start = 0 if system.discount == 1 else 3 * self._ahead.steps
-        self._settles_at = start if can_settle and self._depth != DEPTH else None
-        self._steady_capacity: bytes | None = None
+        self._settles_at = start if can_settle and not self._has_beam else None
+        self._is_fragile = programs.system.max_age < system.max_age
+
+    def _prepare_rounding(self, system: System, programs: Programs) -> None:
+        """Few tasks get a beam search if nothing is left to chance, and else rollouts."""
+        is_small, self._packer = len(system.tasks) <= rollout.MOST_TASKS, packer_of(system, NODES)
+        is_lossless = (programs.groups.delivery == 1).all()
+        can_search = self.fill and self.refine and is_small
+        self._has_beam = bool(
+            can_search and system.is_one_slot and is_lossless and not programs.kinds
+        )
+        if programs.kinds:
+            # Rollouts draw each task's link apart, and know nothing of what models hold.
+            shared = (system.links[hop].loss for hop in relaxed.shared_links(system))
+            can_roll = all(isinstance(loss, Independent) for loss in shared)
+            can_roll &= all(len(table.holdings) == 1 for table in system.tables)
+        else:
+            # Rounding costs most where features are unlike in width, or book slots to come.
+            is_lumpy = bool(self._packer.nodes or system.uses.offset.any())
+            can_roll = is_lumpy and system.has_independent_losses and system.is_informed
+        can_roll &= can_search and not self._has_beam
+        self._rollouts = Rollouts(system, self._ahead, self._tariff) if can_roll else None
+        is_random = not is_lossless or system.tables or any(task.arrival for task in system.tasks)
+        self._kept = PERIOD if programs.kinds and is_random and not is_small else 1
+        self._depth = DEPTH if self._has_beam else rollout.STEPS if can_roll else self._kept
+        self._values: Any = None
 
     def decide(self, view: View) -> Ints:
-        if self._chooser:
-            return self._chosen(view, self._chooser)
         self._choose_look_ahead(view)
-        ahead, search = self._ahead, self._search
-        ahead.move_to(view)
-        prices = self._prices(view)
-        values = ahead.dual.values(prices, min(self._depth, prices.shape[1]))
-        appraised, states = ahead.appraise(prices, values[0])
-        self.gain, self.price = appraised[1], prices[:, 0]
+        if self._alone:
+            benefit = self._alone.benefits(view)
+            self.gain, self.price = benefit.max(keepdims=True), np.zeros(len(view.capacity))
+            return view.admit(np.where(benefit > 0, benefit, -np.inf))
+        system, ahead = view.system, self._ahead
+        prices, values = self._planned(view)
+        (benefit, kinds), tolls = ahead.benefits(view, values), self._tariff.tolls(prices)
+        self.gain = gain = benefit - tolls.paid[0]
+        if self._programs.kinds:
+            self.gain = np.full(len(system.tasks), np.nan)
+            np.fmax.at(self.gain, system.action_tasks, np.where(view.available, gain, np.nan))
         if not (self.fill and self.refine):
-            return view.admit(np.where(appraised[0 if self.fill else 1] > 0, self.gain, -np.inf))
-        if len(values) > 1 and not self._rollouts:
+            return view.admit(np.where((benefit if self.fill else gain) > 0, gain, -np.inf))
+        if self._has_beam and len(values) > 1:
             return self._searched(view, prices, values)
-        spread = appraisal.spread_twins(appraised, states, ahead.groups.member, search.widths)
-        chosen = view.admit(spread[2]) if self._is_uniform else self._packed(view, spread, states)
-        if self._rollouts and len(values) > 1:
-            starts = ahead.drawn(view.rng, self._rollouts.paths)
-            return self._rollouts.improve(
-                view, chosen, appraised[0], starts, values.reshape(len(values), -1), prices
-            )
-        return chosen
-
-    def _prices(self, view: View) -> Floats:
-        self._search.roll()
-        if view.slot % self._period == 0:
-            self._search.improve()
-        return self._search.prices
-
-    def _chosen(self, view: View, chooser: Chooser) -> Ints:
-        """The same steps for tasks that have more states than their ages."""
-        states, steps = chooser.states(view), min(self._ahead.steps, view.system.slots - view.slot)
-        chooser.dual.start_at(states, view.room(steps))
-        prices = self._prices(view)
-        is_kept = chooser.period > 1 and view.slot % self._period and len(self._values[0]) > 1
-        values = (
-            [each[1:] for each in self._values] if is_kept else chooser.dual.next_values(prices)
+        shared = spread(
+            benefit, system.action_tasks, kinds, self._search.widths, ahead.groups.member
         )
-        self._values, self.price = values, prices[:, 0]
-        actions, self.gain = chooser.choose(
-            view, states, values, prices, self._search.widths, self.fill, self.refine
+        count = ledger.choose(view._books, view._ledger, self._packer, tolls, shared, view.slot)
+        chosen = view._ledger.room.taken[:count].copy()
+        return (
+            self._rollouts.improve(view, chosen, benefit, values, prices)
+            if self._rollouts
+            else chosen
         )
-        return actions
+
+    def _planned(self, view: View) -> tuple[Floats, Any]:
+        """The prices, and the values at them for the next steps."""
+        search, is_due = self._search, view.slot % (self.replan_every or self._kept) == 0
+        self._ahead.move_to(view)
+        search.roll()
+        if is_due:
+            search.improve()
+        prices = search.prices
+        if self._kept > 1 and not is_due and self._values and len(self._values[0]) > 1:
+            self._values = [each[1:] for each in self._values]
+        else:
+            self._values = self._ahead.dual.values(prices, min(self._depth, prices.shape[1]))
+        self.price = prices[:, 0]
+        return prices, self._values
 
     def _choose_look_ahead(self, view: View) -> None:
-        """A long run settles on the steady state, unless a process changes the capacity."""
+        """A long run settles on the steady state, and ages out of reach are left out.
+
+        Neither holds once a process has changed the capacity.
+        """
         system = view.system
         if view.slot == self._settles_at:
-            ahead = Horizon(system, None, link_aware=self.link_aware)
+            ahead = Horizon(self._programs, None, link_aware=self.link_aware)
             if steady := ahead.settle(system):
                 evaluations = self.iterations or EVALUATIONS
                 self._search = Settled(ahead.dual, evaluations, steady.prices, steady.rates)
-                self._ahead, self._steady_capacity = ahead, system.capacity.tobytes()
-        if self._steady_capacity and self._steady_capacity != view.capacity.tobytes():
-            self.start(system)
-
-    def _packed(self, view: View, spread: Floats, states: Ints) -> Ints:
-        """Fill the slot with the most worth. Idle room is lost, so its price is not due."""
-        system, (gain, worth, _) = view.system, spread
-        order = system.tie_order
-        rankings = (
-            order[np.argsort(-(score / system.widths)[order], kind="stable")]
-            for score in (worth, gain)
-        )
-        schedules = np.concatenate(
-            [lookahead.candidates(each, worth, states, system.uses, view.free) for each in rankings]
-        )
-        return np.flatnonzero(schedules[np.argmax((schedules * worth).sum(axis=1))])
+                self._ahead, self._is_fragile = ahead, True
+                self._rollouts = self._rollouts and Rollouts(system, ahead, self._tariff)
+        if self._is_fragile and self._capacity != view._ledger.capacity.tobytes():
+            self._prepare(system, self.programs(system, is_cut=False))
 
     def _searched(self, view: View, prices: Floats, values: Floats) -> Ints:
         system, groups = view.system, self._ahead.groups
-        tolls = np.array([self._ahead.tolls(prices, step)[0] for step in range(len(values))])
+        tolls = self._tariff.paid(prices, len(values))[:, 0, groups.leader]
         outlook = lookahead.Outlook(
-            groups.member, system.widths, groups.cost, values, tolls, system.discount
+            groups.member,
+            system.widths,
+            np.ascontiguousarray(groups.cost),
+            values,
+            np.ascontiguousarray(tolls),
+            float(system.discount),
         )
         ages = view.age.round().astype(np.int64)
         breadth = BEAM // len(ages)
-        return np.flatnonzero(lookahead.search(outlook, ages, system.uses, view.free, breadth))
+        return np.flatnonzero(
+            lookahead.search(outlook, ages, self._tariff.bookings, view.free, breadth)
+        )
 
 
 @dataclass

@@ -7,9 +7,9 @@ import numpy as np
 
 from mtrisim.arrays import Ints
 from mtrisim.model import System
-from mtrisim.planning.exact import check_solvable, solve_exactly
+from mtrisim.planning.bounds.exact import check_solvable, solve_exactly
+from mtrisim.planning.programs.atlas import atlas_of, whereabouts
 from mtrisim.policies.base import Policy, View
-from mtrisim.policies.tracking import states_of
 
 _solved = functools.lru_cache(maxsize=1)(solve_exactly)
 
@@ -23,10 +23,19 @@ class Optimal(Policy):
 
     def start(self, system: System) -> None:
         self._optimum = _solved(system)
+        self._atlas = atlas_of(self._optimum.members[0].programs)
 
     def decide(self, view: View) -> Ints:
-        processes = enumerate(self._optimum.processes)
-        states = [states_of(view, [task], process)[0] for task, process in processes]
+        tasks, states, _ = whereabouts(view._books, self._atlas, view.slot)
+        places = []
+        for task, member in enumerate(self._optimum.members):
+            # Of the states that it can reach, the one with the nearest belief about the link.
+            beliefs = len(member.kind.bursts.beliefs) if member.kind.bursts else 1
+            state = states[np.searchsorted(tasks, task)]
+            misses = np.abs(member.states - state)
+            places.append(
+                (misses + beliefs * (member.states // beliefs != state // beliefs)).argmin()
+            )
         scores = np.full(len(view.system.actions), -np.inf)
-        scores[self._optimum.schedule(view.slot, states)] = 1.0
+        scores[self._optimum.schedule(view.slot, places)] = 1.0
         return view.admit(scores)

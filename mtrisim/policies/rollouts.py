@@ -1,73 +1,48 @@
 """A small system's schedule, checked against a few others by rollouts."""
 
+from typing import Any
+
 import numpy as np
 
 from mtrisim.arrays import Floats, Ints
 from mtrisim.knowledge import View
-from mtrisim.model import System, feature_of
-from mtrisim.planning import appraisal, rollout
-from mtrisim.planning.recursion import Bookings
-
-
-class Tariff:
-    """What each of a system's actions pays."""
-
-    def __init__(self, system: System) -> None:
-        start, resource, offset, amount = uses = system.uses
-        self._bookings = Bookings(
-            start, resource, offset, amount.astype(float), amount * system.discount**offset
-        )
-        self.earliest = appraisal.earliest(uses, len(system.capacity))
-        self._can_wait = offset > self.earliest[resource]
-
-    def tolls(self, prices: Floats, step: int = 0) -> Floats:
-        """In all, and for the room that a later decision could still book."""
-        return appraisal.tolls(self._bookings, self._can_wait, prices, step)
+from mtrisim.model import System
+from mtrisim.planning.rounding import rollout
+from mtrisim.planning.rounding.tolls import Tariff
+from mtrisim.policies.horizon import Horizon
 
 
 class Rollouts:
     """Draws its paths from the policy's own random stream."""
 
-    def __init__(self, system: System, chain: rollout.Chain) -> None:
-        self._chain, self._tariff, self._reach = (
-            chain,
-            Tariff(system),
-            int(system.uses.offset.max()),
-        )
+    def __init__(self, system: System, ahead: Horizon, tariff: Tariff) -> None:
+        self._chain, self._begins = ahead.chain()
+        self._ahead, self._tariff = ahead, tariff
+        self._reach = int(system.uses.offset.max(initial=0))
         # Among many tasks a path costs more, and its luck evens out sooner.
-        self.paths = 24 if len(system.tasks) <= 16 else 6
-        features = (
-            feature_of(system.tasks[action.task], action.feature) for action in system.actions
-        )
-        self._widths = np.array([feature.channels for feature in features], np.float64)
+        self._paths = 24 if len(system.tasks) <= 16 else 6
 
     def improve(
-        self,
-        view: View,
-        chosen: Ints,
-        benefit: Floats,
-        starts: Ints,
-        values: Floats,
-        prices: Floats,
+        self, view: View, chosen: Ints, benefit: Floats, values: Any, prices: Floats
     ) -> Ints:
-        """The best actions found, from `starts[path, task]` and with `values[step, state]`."""
-        system, steps = view.system, len(values)
-        tolls = np.array([self._tariff.tolls(prices, step) for step in range(steps)])
-        priced = np.ascontiguousarray(prices[:, : steps + self._reach])
+        """The best actions found, by the horizon's `values` for some steps."""
+        system, flat = view.system, self._ahead.flat(values)
+        if (steps := len(flat)) < 2:
+            return chosen
+        starts, reach = self._begins + self._drawn(view.rng), steps + self._reach
+        tolls = self._tariff.paid(prices, steps)
         ahead = rollout.Ahead(
-            values, tolls, priced, view.room(steps + self._reach), self._widths, system.discount
-        )
-        order = np.argsort((tolls[0, 0] - benefit) / self._widths, kind="stable")
-        luck = view.rng.random((len(starts), steps, len(system.tasks)))
-        actions = rollout.improved(
-            self._chain,
-            ahead,
-            system.uses,
+            np.ascontiguousarray(flat), tolls, np.ascontiguousarray(prices[:, :reach]),
+            view.room(reach), system._action_widths, float(system.discount), self._tariff.bookings,
             system.action_tasks,
-            benefit,
-            order[benefit[order] > 0],
-            chosen,
-            starts,
-            luck,
-        )
-        return actions[actions >= 0]
+        )  # fmt: skip
+        luck = view.rng.random((len(starts), steps, len(system.tasks)))
+        benefit = np.where(view.available, benefit, 0.0)
+        return rollout.improved(self._chain, ahead, benefit, chosen, starts, luck)
+
+    def _drawn(self, rng: np.random.Generator) -> Ints:
+        """States by [path, task], from the belief."""
+        tasks, states, chances = self._ahead.belief
+        order, count = np.argsort(tasks, kind="stable"), len(self._begins)
+        draws = np.arange(count) + rng.uniform(1e-6, 1 - 1e-6, (self._paths, count))
+        return states[order[np.searchsorted(np.cumsum(chances[order]), draws)]]

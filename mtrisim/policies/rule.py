@@ -1,38 +1,70 @@
 """A ranking as data, which both engines can follow."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtrisim.arrays import Floats, Ints
+from mtrisim.arrays import Floats, Ints, Record
+from mtrisim.bundles import Bundle
+from mtrisim.compiling import index, lean
 from mtrisim.errors import PolicyError, brief
 from mtrisim.knowledge import View
+from mtrisim.knowledge.belief import known_age
 from mtrisim.model import System
+from mtrisim.planning.programs.groups import group_tasks
+from mtrisim.planning.programs.program import Program, program_of
+from mtrisim.tasks import rules
+from mtrisim.tasks.state import NEVER, Books
 
 TABLE, CHANCE, AGE, WAIT, LOT = range(5)
 """What a task is ranked by: its entry in a table; that entry times its chance of delivery; its
 age; the slots since it was last scheduled; a uniform draw."""
 
 
-@dataclass(frozen=True)
-class Rule:
+Moves = tuple[Floats, Ints]
+"""Entries for the moves of models, and by task what to add to a move's number to find its own."""
+
+
+class Rule(Bundle):
     """A task's entry is `table[rows[task], age - 1]`, and ages from `oldest` on tie.
 
-    With `sizes`, a task's value less its toll is traced as its gain, and ranked per unit of size;
-    one whose value is not above `least` is never sent. With `landed`, what is in flight counts as
-    arrived, so that it is not sent again blindly.
+    With `moves`, a model's actions have their entries there. With `sizes`, by action, a task's
+    value less its toll is traced as its gain, and ranked per unit of size; one whose value is not
+    above `least` is never sent. What arrives within `ahead` slots counts as arrived, so that it is
+    not sent again blindly.
     """
 
     basis: int
-    table: Floats = field(default_factory=lambda: np.zeros((0, 0)))
-    rows: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    oldest: float = math.inf
-    sizes: Floats | Ints | None = None
-    tolls: Floats | float = 0.0
-    least: float = -math.inf
-    landed: bool = True
+    table: Floats
+    rows: Ints
+    oldest: float
+    sizes: Floats
+    tolls: Floats
+    least: float
+    ahead: int
+    owners: Ints
+    moves: Floats
+    move_rows: Ints
+
+    @classmethod
+    def of(
+        cls, system: System, basis: int, table: ArrayLike = ((),), rows: Ints | None = None, *,
+        oldest: float = math.inf, sizes: Floats | Ints | None = None, tolls: Floats | float = 0.0,
+        least: float = -math.inf, landed: bool = True, moves: Moves | None = None,
+    ) -> "Rule":  # fmt: skip
+        """With a row for each task, unless `rows` are given. `sizes` are by task here."""
+        tasks, owners = len(system.tasks), system.action_tasks
+        own = np.zeros(0) if sizes is None else np.array(sizes, np.float64)[owners]
+        if len(own) and system.tables:
+            own = np.where(system._state_errors[1][owners] < 0, own, system._action_widths)
+        entries, move_rows = moves or (np.zeros(0), np.zeros(0, np.int64))
+        return cls(
+            basis, np.array(table, np.float64, order="C"),
+            np.arange(tasks) if rows is None else rows, float(oldest), own, tolls + np.zeros(tasks),
+            float(least), NEVER * landed, owners, entries, move_rows,
+        )  # fmt: skip
 
     @classmethod
     def of_index(cls, index: ArrayLike, system: System) -> "Rule":
@@ -50,15 +82,88 @@ class Rule:
         for task, age in np.argwhere(np.isnan(table))[:1]:
             name = system.task_names[task]
             raise PolicyError(f"gave task {name!r} the index nan at age {age + 1}")
-        return cls(TABLE, table, np.arange(tasks))
+        return cls.of(system, TABLE, table)
 
-    def values(self, view: View) -> Floats | Ints:
-        """Each task's value, in expectation where the scheduler is not sure."""
-        if self.basis == AGE:
-            return np.minimum(view.age, self.oldest)
-        if self.basis == WAIT:
-            return view.since_sent
-        if self.basis == LOT:
-            return view.rng.random(len(view.system.tasks))
-        entries = view.ages(landed=self.landed).expect(self.table, self.rows)
-        return view.delivery * entries if self.basis == CHANCE else entries
+    def scores(self, view: View) -> tuple[Floats, Floats | None]:
+        """By task, or by action with `moves`; and the gains, if it has any."""
+        tasks, actions = len(view.system.tasks), len(view.system.actions)
+        scores, gain = np.empty(actions), np.empty(tasks)
+        lots = view.rng.random(tasks) if self.basis == LOT else gain
+        rank(view._books, self, view.slot, lots, scores, gain)
+        return scores if len(self.moves) else scores[:tasks], gain if len(self.sizes) else None
+
+
+def by_moves(system: System, entries: Callable[[int, Program, Floats, Floats], Floats]) -> Moves:
+    """From a task's number, its program, its errors by state and its chances by event."""
+    if not system.tables:
+        return np.zeros(0), np.zeros(0, np.int64)
+    groups, found = group_tasks(system), []
+    firsts = np.cumsum([0, *(len(table.choice) for table in system.tables)])
+    rows, size = np.zeros(len(groups.leader), np.int64), 0
+    for group, number in enumerate(groups.leader.tolist()):
+        if (model := (task := system.tasks[number]).model) is not None:
+            table = system.tables[model]
+            program = program_of(table)
+            chances = program.chances(system.delivery[[number]], np.zeros(1))[:, 0]
+            found.append(entries(number, program, task.weight * table.errors, chances))
+            rows[group], size = size - firsts[model], size + len(table.choice)
+    return np.concatenate(found), rows[groups.member]
+
+
+@lean
+def _entry(rule: Rule, number: int, age: int) -> float:
+    if rule.basis == AGE:
+        return float(age)
+    return rule.table[index(rule.rows[number]), index(max(min(age, rule.table.shape[1]), 1) - 1)]
+
+
+@lean
+def _expected(books: Books, rule: Rule, task: Record, number: int, slot: int) -> float:
+    """Over the features whose fate is open. An age that is ruled out adds nothing."""
+    none = rules.weigh(books, task, slot, rule.ahead * (rule.basis != AGE))
+    value = none * _entry(rule, number, known_age(task, slot)) if none > 0 else 0.0
+    for place in range(task.flights, task.flights + task.flying):
+        item = books.items[index(place)]
+        if item.share > 0:
+            value += item.share * _entry(rule, number, slot - item.sampled)
+    return value
+
+
+@lean
+def rank(books: Books, rule: Rule, slot: int, lots: Floats, scores: Floats, gain: Floats) -> None:
+    """Set the `scores` by action, and with sizes the `gain` by task. `lots` are uniform draws."""
+    basis, tasks = rule.basis, len(books.tasks)
+    for number in range(tasks):
+        task = books.tasks[number]
+        if basis >= WAIT:
+            scores[number] = float(slot - task.last_sent) if basis == WAIT else lots[number]
+        elif task.flying:
+            scores[number] = min(_expected(books, rule, task, number, slot), rule.oldest)
+        else:
+            scores[number] = min(_entry(rule, number, known_age(task, slot)), rule.oldest)
+    # The loops that follow are for what only some rules and systems have.
+    actions = len(scores) * (len(scores) > tasks or len(rule.moves) > 0)
+    for row in range(actions):
+        option = books.options[row]
+        if len(rule.moves) and books.tasks[option.task].model >= 0:
+            entry = (
+                rule.moves[rule.move_rows[option.task] + option.move]
+                if option.move >= 0
+                else -np.inf
+            )
+            scores[index(option.number)] = entry
+        else:
+            scores[index(option.number)] = (
+                scores[index(option.task)] if option.is_usual else -np.inf
+            )
+    for row in range(len(scores) * (basis == CHANCE)):
+        option = books.options[row]
+        if scores[index(option.number)] > -np.inf:
+            scores[index(option.number)] *= books.tasks[index(option.task)].delivery
+    for action in range(len(rule.sizes)):
+        number = index(rule.owners[action])
+        own = scores[action] - rule.tolls[number]
+        gain[number] = own if action < tasks else max(gain[number], own)
+        scores[action] = own / rule.sizes[action] if scores[action] > rule.least else -np.inf
+    for number in range(tasks * (len(rule.sizes) > 0 and len(rule.moves) > 0)):
+        gain[number] = gain[number] if gain[number] > -np.inf else np.nan

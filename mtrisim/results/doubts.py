@@ -74,11 +74,15 @@ def doubts(result: Result) -> Iterator[tuple[RunKey, str | None]]:
 
 
 def _has_randomness(system: System, sent: Floats) -> bool:
-    """Whether chance bears on a task whose error depends on its age."""
+    """Whether chance bears on a task whose error depends on its age or state."""
     is_chancy = [0 < link.loss.mean < 1 or len(link.delay) > 1 for link in system.links]
     varies = np.ptp(system.curves, axis=1) > 0
+    differs = [np.ptp(table.errors) > 0 for table in system.tables]
+    draws = [(table.chance < 1).any() or table.starts.max() < 1 for table in system.tables]
     return any(
-        0 < (task.arrival or 0) < 1 or (count and any(is_chancy[hop] for hop in task.route))
+        (0 < (task.arrival or 0) < 1 if task.model is None else draws[task.model])
+        or (count and any(is_chancy[hop] for hop in task.route))
         for task, count in zip(system.tasks, sent, strict=True)
-        if task.weight and (varies[task.curve] or task.features)
+        if task.weight
+        and (varies[task.curve] or task.features if task.model is None else differs[task.model])
     )

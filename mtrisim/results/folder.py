@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 
 from mtrisim.errors import InputError
 
-FORMAT = 2
+FORMAT, USUAL_FORMAT = 3, 2
+"""The newest that this release reads, and that of a folder that has no need of it."""
+SKIPPED = {"lower_bound": None, "reason": None, "is_skipped": True}
+"""What stands for a bound that was not asked for."""
 MANIFEST = "study.json"
 RECORD = "run.json"
 BATCHES = 20
@@ -24,6 +27,14 @@ class RunKey(NamedTuple):
     point: str
     policy: str
     replication: int
+
+
+def format_of(system: dict[str, Any]) -> int:
+    """The oldest format that is written and whose readers can open this stored system."""
+    tasks = system["tasks"]
+    # A feature's signal is its sixth value.
+    has_signals = any(len(feature) > 5 for own in tasks.get("features", ()) for feature in own)
+    return FORMAT if "tables" in system or "resend" in tasks or has_signals else USUAL_FORMAT
 
 
 def plain_name(text: str) -> str:

@@ -1,8 +1,9 @@
 """Each task's exact histogram of ages, as a staircase.
 
-An age climbs by one a slot until a delivery resets it. So the number of slots at an age differs
-from that at the age before only where a climb starts or ends, and those steps are all that is
-kept. A task that never sends has two, however old it grows.
+An age mostly climbs by one a slot until a delivery resets it. So the number of slots at an age
+differs from that at the age before only where a climb starts or ends, and those steps are all that
+is kept. A task that never sends has two, however old it grows. A model's age may also be 0, jump or
+stay, which ends one climb and starts another.
 """
 
 import numpy as np
@@ -11,6 +12,8 @@ from mtrisim.arrays import Ints
 from mtrisim.compiling import kernel
 
 AGE_BITS = 32
+NOT_BEGUN = -2
+"""The age before the first slot, from which no climb leads to a real one."""
 MOST_CELLS, FEWEST_AGES, MOST_AGES = 2**20, 16, 1024
 
 
@@ -19,7 +22,7 @@ class Histogram:
 
     def __init__(self, tasks: int) -> None:
         ages = min(max(MOST_CELLS // tasks, FEWEST_AGES), MOST_AGES)
-        self._table, self._last = np.zeros((tasks, ages), np.int64), np.full(tasks, -1)
+        self._table, self._last = np.zeros((tasks, ages), np.int64), np.full(tasks, NOT_BEGUN)
         self._lists = [np.zeros((0, 2), np.int64)]
         self._listed, self._merge_at = 0, 4096
 
@@ -37,7 +40,7 @@ class Histogram:
         """From `age` on, `task` was at each age in so many `slots`, up to its next step."""
         tasks, ages = np.nonzero(self._table)
         counted = np.stack([tasks << AGE_BITS | ages, self._table[tasks, ages]], axis=1)
-        begun = np.flatnonzero(self._last > 0)
+        begun = np.flatnonzero(self._last >= 0)
         ends = np.stack(
             [begun << AGE_BITS | self._last[begun] + 1, np.full(len(begun), -1)], axis=1
         )
@@ -71,7 +74,7 @@ def _count(ages: Ints, last: Ints, table: Ints) -> Ints:
                 if age >= edge:
                     others[count, 0], others[count, 1] = task << AGE_BITS | age, rise
                     count += 1
-                elif age:
+                elif age >= 0:
                     table[task, age] += rise
         last[task] = before
     return others[:count]

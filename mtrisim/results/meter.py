@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from mtrisim.arrays import Floats, Ints
-from mtrisim.compiling import index, kernel
+from mtrisim.compiling import index, lean
 from mtrisim.model import System
 from mtrisim.network.log import AGE, ARRIVED, DELIVERED, OUTCOME, OUTCOMES, TASK, Log, Stretch
 from mtrisim.results.folder import BATCHES
 from mtrisim.results.histogram import Histogram
 from mtrisim.results.luck import Luck
-from mtrisim.results.stock_meter import StockMeter
+from mtrisim.results.stock_meter import StockMeter, has_stocks
 
 USED, FULL, OFFERED, PRICE, PRICED = range(5)
 
@@ -34,19 +34,19 @@ class Meter(Log):
         self._surprise, self._replayed = np.zeros(tasks), 0
         self._use = np.zeros((5, len(system.capacity)))
         self._histogram = Histogram(tasks)
-        self._stocks = None if system.is_plain else StockMeter(system)
+        self._stocks = StockMeter(system) if has_stocks(system) else None
         self._luck = Luck(system) if knows_chances else None
         self.writing_seconds = 0.0
 
     def take(self, first: int, stretch: Stretch, packets: Ints) -> None:
         system = self._system
         _charge(
-            system.action_errors, stretch.held, stretch.ages, first, system.warmup, self._slots,
-            system.discount, self._sums, self._batches,
+            system.action_errors, *system._state_errors, stretch.held, stretch.states, stretch.ages,
+            first, system.warmup, self._slots, system.discount, self._sums, self._batches,
         )  # fmt: skip
         _count_packets(packets, system.warmup, self._counts, self._peaks)
         if self._luck:
-            self._luck.take(packets)
+            self._luck.take(first, stretch, packets)
         late = stretch.part(max(system.warmup - first, 0), len(stretch.ages))
         _count_use(late.in_use, late.price, self.capacity, self._use)
         self._histogram.add(late.ages)
@@ -54,7 +54,9 @@ class Meter(Log):
             self._stocks.take(stretch, late, packets)
         if system.signals:
             rows, tasks = np.nonzero(~np.isnan(late.realised))
-            expected = system.errors[tasks, np.minimum(late.ages[rows, tasks], system.max_age) - 1]
+            expected = system.errors_at(
+                late.ages[rows, tasks], late.held[rows, tasks] if late.held.size else tasks
+            )
             np.add.at(self._surprise, tasks, late.realised[rows, tasks] - expected)
             self._replayed += len(tasks)
 
@@ -101,10 +103,14 @@ class Meter(Log):
         return self._stocks.added_to(totals) if self._stocks else totals
 
 
-@kernel
+@lean
 def _charge(
     errors: Floats,
+    state_errors: Floats,
+    first_states: Ints,
+    weights: Floats,
     held: Ints,
+    states: Ints,
     ages: Ints,
     first: int,
     warmup: int,
@@ -119,9 +125,11 @@ def _charge(
         since, all_errors, all_ages = first + row - warmup, 0.0, 0
         for task in range(ages.shape[1]):
             age = ages[row, task]
-            error = errors[
-                index(held[row, task] if held.shape[1] else task), index(min(age, oldest) - 1)
-            ]
+            if states.shape[1] and first_states[task] >= 0:
+                error = weights[task] * state_errors[first_states[task] + states[row, task]]
+            else:
+                action = held[row, task] if held.shape[1] else task
+                error = errors[index(action), index(min(age, oldest) - 1)]
             sums[0, task] += weight * error
             if since >= 0:
                 sums[1, task] += error
@@ -134,7 +142,7 @@ def _charge(
             batches[batch, 2] += 1
 
 
-@kernel
+@lean
 def _count_packets(packets: Ints, warmup: int, counts: Ints, peaks: Ints) -> None:
     for row in range(len(packets)):
         counts[packets[row, OUTCOME], packets[row, TASK]] += 1
@@ -143,7 +151,7 @@ def _count_packets(packets: Ints, warmup: int, counts: Ints, peaks: Ints) -> Non
         peaks[1] += is_peak
 
 
-@kernel
+@lean
 def _count_use(in_use: Ints, price: Floats, capacity: Ints, totals: Floats) -> None:
     for resource in range(len(capacity)):
         used = full = offered = priced = 0

@@ -28,8 +28,7 @@ def notes(result: Result) -> list[str]:
     """Missing bounds, mixed versions and missing runs."""
     reasons = dict.fromkeys(bound.get("reason") for bound in result._bounds.values())
     said = [f"No lower bound where {reason}." for reason in reasons if reason]
-    relaxations = dict.fromkeys(bound.get("relaxation") for bound in result._bounds.values())
-    said += [f"For the bound, {relaxation}." for relaxation in relaxations if relaxation]
+    said += _relaxations(result)
     summary = result.summary(result.headline)
     if (summary["gap"] < -1e-6).any():
         kind = "long-run" if result.headline == "mean_error" else "expected"
@@ -45,6 +44,23 @@ def notes(result: Result) -> list[str]:
         )
     if result.is_partial:
         said.append("This study is PARTIAL. The same command again runs what is missing.")
+    return said
+
+
+def _relaxations(result: Result) -> list[str]:
+    """Each is named once, however the points combine them."""
+    bounds = [bound for bound in result._bounds.values() if bound.get("lower_bound") is not None]
+    given = [(bound.get("relaxation") or "").split("; ") for bound in bounds]
+    parts = dict.fromkeys(part for own in given for part in own if part)
+    common = [part for part in parts if all(part in own for own in given)]
+    others = [part for part in parts if part not in common]
+    said = [
+        f"For the bound{where}, {'; '.join(own[:-1])}{'; and ' * (len(own) > 1)}{own[-1]}."
+        for where, own in (("", common), (" at some points", others))
+        if own
+    ]
+    if any(bound.get("has_finer") for bound in bounds):
+        said.append("`mtrisim bound` takes longer and relaxes less, so its bound may be tighter.")
     return said
 
 

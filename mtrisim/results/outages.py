@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mtrisim.arrays import Floats, Ints
-from mtrisim.model import GilbertElliott, LossModel, Recorded, System
+from mtrisim.model import GilbertElliott, LossModel, Recorded, System, Table
 
 LENGTHS = 48
+MOST_STEPS = 2_000_000
+"""Of all states together, in following a model that gets no delivery."""
 FEW_STREAKS, FEW_OUTAGES = 1.0, 3.0
 """The costliest spells are rare, up to where all runs together expect so many of them.
 
@@ -82,7 +84,29 @@ def _rises(system: System, tasks: Ints, gaps: Floats, lengths: Ints) -> Floats:
     ages = np.minimum(gaps.round().astype(np.int64)[:, None] + np.r_[0, lengths], system.max_age)
     curves = np.array([system.tasks[task].curve for task in tasks])
     weights = np.array([system.tasks[task].weight for task in tasks])
-    return weights[:, None] * np.diff(system.curves[curves[:, None], np.maximum(ages, 1) - 1])
+    rises = np.diff(system.curves[curves[:, None], np.maximum(ages, 1) - 1])
+    unserved = functools.cache(lambda model: _unserved(system.tables[model], system.slots))
+    for row, task in enumerate(tasks if system.tables else ()):
+        if (model := system.tasks[task].model) is not None:
+            errors = unserved(model)
+            slots = max(round(gaps[row]), 1) - 1 + np.r_[0, lengths]
+            rises[row] = np.diff(errors[np.minimum(slots, len(errors) - 1)])
+    return weights[:, None] * rises
+
+
+def _unserved(table: Table, slots: int) -> Floats:
+    """What stands for a model's curve: its expected error, left alone in its best state."""
+    counts = np.diff(table.start)[2 * table.first[:-1]]
+    owners = np.repeat(np.arange(len(counts)), counts)
+    ways = (table.start[2 * table.first[:-1]] - counts.cumsum() + counts)[owners]
+    ways += np.arange(len(ways))
+    shares, errors = np.bincount([table.errors.argmin()], minlength=len(counts)) * 1.0, []
+    for _ in range(min(slots, MOST_STEPS // len(ways) + 1, 10 * len(counts))):
+        errors.append(shares @ table.errors)
+        shares[:] = np.bincount(
+            table.target[ways], shares[owners] * table.chance[ways], len(shares)
+        )
+    return np.array(errors)
 
 
 def _spells(loss: LossModel, lengths: Ints) -> tuple[_Spells, _Spells]:

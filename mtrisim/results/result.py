@@ -171,7 +171,7 @@ class Result(Runs):
                 raise InputError(
                     f"the ages make more than {MOST_AGE_ROWS:,} rows; set where or up_to"
                 )
-            slots = stairs.at(ages := np.arange(1, last + 1))
+            slots = stairs.at(ages := np.arange(min(stairs.ages[0], 1), last + 1))
             shares = {"share": slots / stairs.total, "above": stairs.share_above(ages)}
             return {"age": ages, "slots": slots} | shares
 

@@ -9,6 +9,11 @@ from mtrisim.model import System
 from mtrisim.network.log import ACTION, ARRIVED, DELIVERED, OUTCOME, SAMPLED, SENT, TASK, Stretch
 
 
+def has_stocks(system: System) -> bool:
+    """Whether a task has a buffer, a queue or a choice of features. A model's are in its state."""
+    return any(task.extension and task.model is None for task in system.tasks)
+
+
 class StockMeter:
     """As in `Meter`, counts include the warm-up and means do not."""
 
@@ -26,13 +31,14 @@ class StockMeter:
         delivered = packets[packets[:, OUTCOME] == DELIVERED]
         counted = delivered[delivered[:, ARRIVED] > self._system.warmup]
         np.add.at(self._waited, counted[:, TASK], counted[:, SENT] - counted[:, SAMPLED])
+        features = self._system._feature_actions
         for counts, places in (
             (self._waits, counted[:, TASK]),
             (self._held, late.held),
-            (self._sent, packets[:, ACTION]),
-            (self._delivered, delivered[:, ACTION]),
+            (self._sent, features[packets[:, ACTION]]),
+            (self._delivered, features[delivered[:, ACTION]]),
         ):
-            np.add.at(counts, places, 1)
+            counts += np.bincount(places.ravel(), minlength=len(counts))
 
     def added_to(self, totals: dict[str, Any]) -> dict[str, Any]:
         """`totals`, with more `metrics` and columns by `tasks`, and with columns by `features`."""
@@ -55,8 +61,7 @@ class StockMeter:
         chosen = [
             n
             for task, own in zip(system.tasks, system.actions_by_task, strict=True)
-            if task.features
-            for n in own
+            for n in own[: len(task.features)]
         ]
         columns = {
             "action": np.arange(len(self._held)),

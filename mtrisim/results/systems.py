@@ -22,6 +22,7 @@ from mtrisim.model import (
     feature_of,
 )
 from mtrisim.model.loss import is_built_in
+from mtrisim.results import tables
 
 _SETTINGS = ("slots", "discount", "feedback", "warmup")
 EXTENSIONS: dict[str, Any] = {
@@ -32,6 +33,8 @@ EXTENSIONS: dict[str, Any] = {
     "features": [],
 }
 """The columns of tasks that a plain system is stored without, and their values there."""
+RARE: dict[str, Any] = {"noise": 0.0, "model": None, "resend": False}
+"""The columns of tasks that are left out if they have these values throughout."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,11 +65,12 @@ def encode(system: System, identify: Callable[[Any], str]) -> dict[str, Any]:
     links["delay"] = [[list(pair) for pair in delay] for delay in links["delay"]]
     tasks = _columns(system.tasks)
     tasks["route"] = [list(route) for route in tasks["route"]]
-    tasks["features"] = [[list(dataclasses.astuple(f)) for f in own] for own in tasks["features"]]
+    tasks["features"] = [list(map(_encode_feature, own)) for own in tasks["features"]]
     if system.is_plain:
         tasks = {name: column for name, column in tasks.items() if name not in EXTENSIONS}
-    if not any(tasks["noise"]):
-        del tasks["noise"]
+    for name, usual in RARE.items():
+        if all(value == usual for value in tasks[name]):
+            del tasks[name]
     return {
         **{name: getattr(system, name) for name in _SETTINGS},
         "max_age": system.max_age,
@@ -77,6 +81,7 @@ def encode(system: System, identify: Callable[[Any], str]) -> dict[str, Any]:
         "losses": [_encode_loss(loss, identify) for loss in losses.values()],
         "signals": [identify(signal) for signal in system.signals],
         "curves": system.curves.tolist(),
+        **({"tables": list(map(tables.encode, system.tables))} if system.tables else {}),
     }
 
 
@@ -96,6 +101,7 @@ def decode(data: dict[str, Any]) -> System:
         pools=_rows(Pool, data["pools"]),
         links=_rows(Link, links),
         tasks=_rows(Task, tasks),
+        tables=tuple(map(tables.decode, data.get("tables", ()))),
         **{name: data[name] for name in _SETTINGS},
     )
 
@@ -108,6 +114,11 @@ def _columns(parts: Sequence[Any]) -> dict[str, list[Any]]:
 def _rows(kind: Callable[..., Any], columns: dict[str, list[Any]]) -> tuple[Any, ...]:
     rows = zip(*columns.values(), strict=True)
     return tuple(kind(**dict(zip(columns, row, strict=True))) for row in rows)
+
+
+def _encode_feature(feature: Feature) -> list[Any]:
+    *values, signal = dataclasses.astuple(feature)
+    return values if signal is None else [*values, signal]
 
 
 def _encode_loss(loss: Any, identify: Callable[[Any], str]) -> dict[str, Any]:

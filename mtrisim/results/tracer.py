@@ -1,6 +1,7 @@
 """Traces, written to Parquet a stretch at a time."""
 
 import contextlib
+import functools
 import time
 from pathlib import Path
 from typing import Any
@@ -68,18 +69,25 @@ class Tracer(Meter):
         slots = np.arange(first, first + rows)
         if "tasks" in self._tables:
             tasks, ages = np.tile(self._tasks, rows), stretch.ages[:, self._tasks].ravel()
-            held = tasks if system.is_plain else stretch.held[:, self._tasks].ravel()
+            everyone = np.broadcast_to(np.arange(len(system.tasks)), stretch.ages.shape)
+            held = stretch.held if stretch.held.shape[1] else everyone
+            errors, held = (
+                system.errors_at(stretch.ages, held, stretch.states),
+                held[:, self._tasks].ravel(),
+            )
             columns = {
                 "slot": np.repeat(slots, len(self._tasks)),
                 **self._named(tasks),
                 "age": ages,
-                "error": system.action_errors[held, np.minimum(ages, system.max_age) - 1],
+                "error": errors[:, self._tasks].ravel(),
                 "scheduled": stretch.scheduled[:, self._tasks].ravel(),
                 "gain": stretch.gain[:, self._tasks].ravel(),
             }
             if system.signals:
                 columns["realised_error"] = stretch.realised[:, self._tasks].ravel()
-            if not system.is_plain:
+            if system.tables:
+                columns |= self._of_models(stretch)
+            if self._stocks:
                 columns |= {
                     "stock": stretch.stock[:, self._tasks].ravel(),
                     "dropped": stretch.dropped[:, self._tasks].ravel(),
@@ -98,11 +106,28 @@ class Tracer(Meter):
             },
         )
 
+    def _of_models(self, stretch: Stretch) -> dict[str, Any]:
+        """Each state and action as text. A built-in task has no state, and idling no action."""
+        firsts = self._system._state_errors[1][self._tasks]
+        states = np.where(firsts < 0, -1, firsts + stretch.states[:, self._tasks])
+        numbers = {"state": states.ravel(), "action": stretch.actions[:, self._tasks].ravel()}
+        return {
+            column: pa.DictionaryArray.from_arrays(
+                pa.array(codes[numbers[column]], pa.int32(), mask=numbers[column] < 0), names
+            )
+            for column, (names, codes) in self._labels.items()
+        }
+
+    @functools.cached_property
+    def _labels(self) -> dict[str, tuple[Any, Ints]]:
+        states = [str(state) for table in self._system.tables for state in table.states]
+        found = {"state": pa.array(states), "action": pa.array(self._system.action_names)}
+        coded = {column: names.dictionary_encode() for column, names in found.items()}
+        return {column: (own.dictionary, own.indices.to_numpy()) for column, own in coded.items()}
+
     def _write_packets(self, packets: Ints) -> None:
         tasks, sampled, sent, arrived, outcome, age, actions = packets.T
-        waits = (
-            {} if self._system.is_plain else {"wait": np.where(sent < 0, np.nan, sent - sampled)}
-        )
+        waits = {"wait": np.where(sent < 0, np.nan, sent - sampled)} if self._stocks else {}
         self._write(
             "packets",
             {

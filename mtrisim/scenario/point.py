@@ -19,7 +19,8 @@ class Point:
 
     With a `precision`, there are from `replications` to `most_replications`. `draws` has the
     columns `source`, `key` and `value`. `plug_ins` has the name and the object of each, of any
-    kind, and `read` the files that they read before any run.
+    kind, and `read` the files that they read before any run. If it `is_bounded`, a lower bound
+    comes with its runs.
     """
 
     params: Params
@@ -36,6 +37,7 @@ class Point:
     draws: dict[str, list[Any]] = field(default_factory=dict)
     plug_ins: tuple[tuple[str, Any], ...] = ()
     read: Read = field(default_factory=dict)
+    is_bounded: bool = True
 
     def why_simpy(self, policy: Policy) -> Obstacle | None:
         """What keeps the runs of a policy on SimPy; None if they are compiled."""

@@ -74,7 +74,7 @@ def on_cluster(work: Work, client: Any) -> Done:
         return 3 * threads + 2
 
     def until_done(jobs: deque[Job], most: Callable[[], int], cut_off: deque[Job]) -> Done:
-        for job, future in work.through(jobs, submit, most):
+        for job, future in work.through(jobs, submit, most, is_near=False):
             if future.cancelled() or isinstance(future.exception(), CancelledError):
                 raise ConnectionError("it cancelled a run")
             if isinstance(error := future.exception(), KilledWorker):

@@ -16,9 +16,9 @@ from numpy.typing import ArrayLike
 
 from mtrisim import compiled, network
 from mtrisim.compiling import compile_time
-from mtrisim.errors import MtrisimError, PolicyError, WriteError
+from mtrisim.errors import InputError, MtrisimError, PolicyError, WriteError
 from mtrisim.model.loss import is_built_in
-from mtrisim.planning.bound import bounds
+from mtrisim.planning.bounds.bound import bounds, programs_to_bound
 from mtrisim.policies import BUILT_IN, Policy
 from mtrisim.results.folder import RunKey
 from mtrisim.results.selection import Selection
@@ -29,6 +29,11 @@ from mtrisim.scenario.plugins.user_code import users_traceback
 from mtrisim.study.generators import watching
 from mtrisim.study.own_metrics import Measured
 from mtrisim.study.versions import versions
+
+HAS_PROCESSES = "an extra process may change the system"
+
+Raised = tuple[str, type[Warning], str, int]
+"""A warning's text, category, file and line."""
 
 
 @dataclass(frozen=True)
@@ -47,10 +52,18 @@ class Job:
         what = f"the run of {key.policy!r}, replication {key.replication}" if key else "the bound"
         return f"{what}, at {spelled(point.params)}" if point.params else what
 
+    def step(self, point: Point, has_slots: bool = False) -> str:
+        """The job as progress names it, before or after its first slots are done."""
+        verb = "working out" if not self.key else "simulating" if has_slots else "planning"
+        return f"{verb} {self.title(point)}"
+
 
 @dataclass
 class Outcome:
-    """What went wrong, if anything did; a bound; and a run's files if they have to travel."""
+    """What went wrong, if anything did; a bound; and a run's files if they have to travel.
+
+    `warnings` are stored with the run. Those that were `raised` in a worker are raised again.
+    """
 
     failure: str | None = None
     bound: dict[str, Any] | None = None
@@ -58,23 +71,30 @@ class Outcome:
     is_fatal: bool = False
     cause: BaseException | None = None
     warnings: list[str] = field(default_factory=list)
+    raised: list[Raised] = field(default_factory=list)
 
 
-def bound_of(point: Point, replications: int | None = None) -> dict[str, Any]:
+def bound_of(
+    point: Point, replications: int | None = None, *, is_best: bool = False
+) -> dict[str, Any]:
     """The `lower_bound`, the `steady_bound` and their `relaxation`, or the `reason` for none.
 
-    A bound that depends on the luck is the mean of those `by_replication`.
+    A bound that depends on the luck is the mean of those `by_replication`. One `has_finer` if the
+    best bound stands on another rung.
     """
-    if point.processes:
-        reason = "an extra process may change the system"
-        return {"lower_bound": None, "steady_bound": None, "reason": reason}
-    lower, steady, given = bounds(point.system, point.seed, replications or point.replications)
-    found = {"lower_bound": sum(lower) / len(lower), "steady_bound": steady, "reason": None}
-    return (
-        found
-        | {"relaxation": "; ".join(given)}
-        | ({"by_replication": lower} if steady is None else {})
-    )
+    count = replications or point.replications
+    try:
+        if point.processes:
+            raise InputError(HAS_PROCESSES)
+        lower, steady, given = bounds(point.system, point.seed, count, is_best)
+    except InputError as error:
+        return {"lower_bound": None, "steady_bound": None, "reason": str(error)}
+    found: dict[str, Any] = {"lower_bound": sum(lower) / len(lower), "steady_bound": steady}
+    found |= {"reason": None, "relaxation": "; ".join(given)}
+    if given and not is_best:
+        with contextlib.suppress(InputError):
+            found["has_finer"] = programs_to_bound(point.system, count, True).given != given
+    return found | ({"by_replication": lower} if steady is None else {})
 
 
 def carry_out(

@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mtrisim.errors import MtrisimWarning
+from mtrisim.errors import InputError, MtrisimWarning, brief
 from mtrisim.results.folder import Params, RunKey, point_name
 from mtrisim.results.selection import Selection
 from mtrisim.scenario import Point, Scenario
@@ -27,9 +27,16 @@ class Plan:
     only: int | None = None
 
     @classmethod
-    def of(cls, scenario: Scenario, command: str | None = None) -> "Plan":
-        """All runs of a scenario, which this checks."""
-        return cls(scenario.name, scenario.points, scenario._grid.point, command)
+    def of(
+        cls, scenario: Scenario, command: str | None = None, bound: bool | None = None
+    ) -> "Plan":
+        """All runs of a scenario, which this checks. `bound` overrides that key in every case."""
+        if not isinstance(bound, bool | None):
+            raise InputError(f"bound must be True, False or None, not {brief(bound)}")
+        points = scenario.points
+        if bound is not None:
+            points = tuple(replace(point, is_bounded=bound) for point in points)
+        return cls(scenario.name, points, scenario._grid.point, command)
 
     @cached_property
     def named(self) -> dict[str, Point]:

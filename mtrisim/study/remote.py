@@ -8,19 +8,25 @@ import signal
 import tempfile
 import threading
 import time
+import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
+from typing import Any
 
-from mtrisim.compiling import on_first_compile, thread_limit
-from mtrisim.errors import MtrisimError
+from mtrisim.compiling import on_compiling, thread_limit
+from mtrisim.errors import MtrisimError, MtrisimWarning
 from mtrisim.files import replace_file
-from mtrisim.study.job import Job, Outcome, carry_out
+from mtrisim.study.job import Job, Outcome, Raised, carry_out
 from mtrisim.study.versions import version_difference, versions
 
-COMPILING_MARK = "compiling"
 SECONDS_A_REPORT = 0.5
+MOST_WARNINGS = 20
+"""Of one job."""
 
 _unpacked = functools.lru_cache(maxsize=2)(pickle.loads)
 """Runs of one point share it, with the arrays that it has cached."""
+_raised = ContextVar[list[Raised] | None]("raised", default=None)
 
 
 def watch(parent: int) -> None:
@@ -35,12 +41,37 @@ def watch(parent: int) -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
+def _keep_warning(usual: Any, message: Warning, category: type[Warning], *where: Any) -> None:
+    if (raised := _raised.get()) is None:
+        return usual(message, category, *where)
+    # A plug-in's own category may be unknown where the study runs.
+    known = next(c for c in category.__mro__ if c is MtrisimWarning or c.__module__ == "builtins")
+    new: Raised = str(message), known, where[0], where[1]
+    if len(raised) < MOST_WARNINGS and new not in raised:
+        raised.append(new)
+    return None
+
+
+@contextlib.contextmanager
+def _keeping_warnings() -> Iterator[list[Raised]]:
+    """Those of this thread. `catch_warnings` would mix up the threads of a cluster's worker."""
+    if getattr(warnings.showwarning, "func", None) is not _keep_warning:
+        warnings.showwarning = functools.partial(_keep_warning, warnings.showwarning)
+    warnings.simplefilter("always", MtrisimWarning)
+    token = _raised.set(raised := list[Raised]())
+    try:
+        yield raised
+    finally:
+        _raised.reset(token)
+
+
 def work_nearby(job: Job, point: bytes, staging: Path) -> Outcome:
     """Do a job on the study's own machine, straight into its folder."""
 
-    def announce() -> None:
+    def announce(is_on: bool) -> None:
+        mark = staging / f"{job.ticket}.compiling"
         with contextlib.suppress(OSError):
-            (staging / COMPILING_MARK).touch()
+            (mark.touch if is_on else mark.unlink)()
 
     unpacked, due = _unpacked(point), time.monotonic() + SECONDS_A_REPORT
 
@@ -52,10 +83,15 @@ def work_nearby(job: Job, point: bytes, staging: Path) -> Outcome:
                 share = str(slot / unpacked.system.slots)
                 replace_file(staging / f"{job.ticket}.share", share.encode())
 
-    with on_first_compile(announce):
+    with on_compiling(announce), _keeping_warnings() as raised:
         outcome = carry_out(job, unpacked, staging, on_slot)
-    outcome.cause = None
+    outcome.cause, outcome.raised = None, raised
     return outcome
+
+
+def is_compiling(staging: Path, job: Job) -> bool:
+    """Whether a worker on this machine compiles for a job."""
+    return (staging / f"{job.ticket}.compiling").exists()
 
 
 def share_done(staging: Path, job: Job) -> float:

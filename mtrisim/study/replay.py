@@ -12,6 +12,7 @@ from mtrisim.scenario import Point
 from mtrisim.scenario.plugins import reading
 from mtrisim.study import stored_code
 from mtrisim.study.plan import Plan, Tracing
+from mtrisim.study.progress import Progress
 from mtrisim.study.runner import run_plan
 from mtrisim.study.versions import version_difference, versions
 
@@ -29,7 +30,8 @@ def replay(
     that the folder stores is run, so replay only folders that you trust. A result that differs
     from the stored one gives a warning.
     """
-    result = result if isinstance(result, Result) else Result(result)
+    with Progress(progress, step="reading the results"):
+        result = result if isinstance(result, Result) else Result(result)
     keys = result._matching({"replication": 0, **(where or {})})
     if len(keys) > 1:
         identities = [result._identity(key) for key in keys]
@@ -37,7 +39,8 @@ def replay(
         raise InputError(f"{len(keys):,} runs match; choose one by {' and '.join(unsettled)}")
     if out is not None and Path(out).resolve() == result.folder.resolve():
         raise InputError(f"{out}: a replay needs a folder of its own")
-    point = stored_code.restore(result._folder, keys[0])
+    with Progress(progress, step="loading the stored run"):
+        point = stored_code.restore(result._folder, keys[0])
 
     def resolve(params: Params) -> Point:
         """Other replays of this study may share the folder."""

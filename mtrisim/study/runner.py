@@ -15,10 +15,10 @@ from mtrisim.results.notes import cautions
 from mtrisim.results.result import Result
 from mtrisim.scenario import ScenarioLike, as_scenario
 from mtrisim.study.cluster import connect, on_cluster
-from mtrisim.study.job import Job, Outcome
+from mtrisim.study.job import Job, Outcome, Raised
 from mtrisim.study.plan import Plan, Tracing, choose_tracing
 from mtrisim.study.precision import Rounds
-from mtrisim.study.progress import Progress
+from mtrisim.study.progress import CHECKING, Progress
 from mtrisim.study.scratch import Scratch
 from mtrisim.study.store import Store, open_store
 from mtrisim.study.workers import Work, may_start_workers
@@ -37,6 +37,7 @@ def run(
     trace_tasks: str | list[str] | None = None,
     trace_window: tuple[int, int] | None = None,
     engine: str | None = None,
+    bound: bool | None = None,
     overwrite: bool = False,
     mix_versions: bool = False,
     progress: bool = True,
@@ -50,11 +51,13 @@ def run(
     is long enough. `cluster` is a Dask scheduler's address, or a Dask client. `trace` is "none",
     "packets", "full" or "auto"; `trace_tasks` and `trace_window` filter it. `engine` is "auto",
     "simpy" or "compiled", in place of the scenario's own; the results are the same under each.
+    `bound` says whether a lower bound comes with the runs, in place of the scenario's key.
     `mix_versions` resumes a folder whose runs came from other versions of the packages.
 
     Raises InputError before anything runs, or StudyError after the other runs if some fail.
     """
-    plan = Plan.of(as_scenario(scenario)._with_engine(engine, "run(engine=...)"))
+    with Progress(progress, step=CHECKING):
+        plan = Plan.of(as_scenario(scenario)._with_engine(engine, "run(engine=...)"), bound=bound)
     tracing = choose_tracing(plan, trace, trace_tasks, trace_window)
     result = run_plan(
         plan,
@@ -98,9 +101,9 @@ def run_plan(
             scratch = Scratch(out := tempfile.mkdtemp(prefix="mtrisim-"))
             on_failure.callback(scratch.delete)
         with (
+            Progress(is_shown, step="preparing the study") as progress,
             contextlib.nullcontext() if cluster is None else connect(cluster) as client,
             open_store(Path(out), plan, overwrite=overwrite, mix_versions=mix_versions) as store,
-            Progress(is_shown) as progress,
         ):
             try:
                 failures = _in_rounds(plan, tracing, store, progress, jobs, client)
@@ -108,6 +111,7 @@ def run_plan(
                 with contextlib.suppress(MtrisimError):
                     store.conclude()
                 raise
+            progress.begin("gathering the results")
             result = store.conclude()
         on_failure.pop_all()
     vars(result)["_scratch"] = scratch
@@ -153,7 +157,10 @@ def _missing(
             store.folder.bound(name) or {},
             counts[name] if plan.only is None else plan.only + 1,
         )
-        if "steady_bound" not in bound or len(bound.get("by_replication", range(count))) < count:
+        is_there = (
+            "steady_bound" in bound and len(bound.get("by_replication", range(count))) >= count
+        )
+        if plan.named[name].is_bounded and not is_there:
             jobs.append(Job(name, next(tickets), replications=count))
         for key in plan.keys(name, counts[name]):
             wanted, stored = tracing.of(key), store.finished.get(key)
@@ -180,6 +187,7 @@ def _work_off(work: Work, store: Store, jobs: int | None, client: Any) -> list[t
     else:
         done = work.here() if jobs == 1 else work.on_workers(jobs)
     failures: list[tuple[Job, Outcome]] = []
+    said: set[Raised] = set()
     with contextlib.closing(cast(Generator[tuple[Job, Outcome], None, None], done)) as ended:
         for job, outcome in ended:
             if outcome.is_fatal:
@@ -191,6 +199,9 @@ def _work_off(work: Work, store: Store, jobs: int | None, client: Any) -> list[t
                 failures.append((job, Outcome(outcome.failure) if failures else outcome))
             if job.key:
                 work.progress.advance()
+            for raised in (each for each in outcome.raised if each not in said):
+                said.add(raised)
+                warnings.warn_explicit(*raised)
     return failures
 
 

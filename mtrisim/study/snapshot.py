@@ -5,7 +5,7 @@ from typing import Any
 
 from mtrisim.errors import brief
 from mtrisim.policies import BUILT_IN
-from mtrisim.results import systems
+from mtrisim.results import systems, tables
 from mtrisim.scenario import Point
 from mtrisim.scenario.plugins.choices import PolicyChoice
 from mtrisim.study.identity import Fingerprints
@@ -62,6 +62,8 @@ def difference(stored: Snapshot, new: Snapshot, labels: set[str]) -> str | None:
 
 
 def _system_difference(old: Snapshot, new: Snapshot, curve_names: list[str]) -> str | None:
+    if found := _model_difference(old, new):
+        return found
     for key in ("slots", "discount", "max_age", "feedback", "warmup"):
         if old[key] != new[key]:
             return _changed(key, old[key], new[key])
@@ -69,7 +71,7 @@ def _system_difference(old: Snapshot, new: Snapshot, curve_names: list[str]) -> 
         names = new[part]["name"]
         if len(old[part]["name"]) != len(names):
             return _changed(f"the number of {part}", len(old[part]["name"]), len(names))
-        for key in new[part] | old[part]:
+        for key in (key for key in new[part] | old[part] if key != "model"):
             pairs = zip(names, _values(old, part, key), _values(new, part, key), strict=True)
             for number, (name, before, now) in enumerate(pairs):
                 if before is now or before == now:
@@ -79,18 +81,39 @@ def _system_difference(old: Snapshot, new: Snapshot, curve_names: list[str]) -> 
                     age = next(age for age, error in enumerate(now) if error != before[age])
                     what = f"the {what} ({curve_names[new[part][key][number]]}) at age {age + 1}"
                     before, now = before[age], now[age]
+                if key == "features" and [f[:5] for f in before] == [f[:5] for f in now]:
+                    return f"a signal of the {what} has changed, in its data or its source"
                 if key == "signal" or (key == "loss" and {"model", "trace"} & {*before} & {*now}):
                     return f"the {what} has changed, in its data or its source"
                 return _changed(what, before, now)
     return None
 
 
+def _model_difference(old: Snapshot, new: Snapshot) -> str | None:
+    """It goes before the rest, since a model may decide `max_age` and its task's channels."""
+    columns = _values(old, "tasks", "model"), _values(new, "tasks", "model")
+    if len(columns[0]) != len(columns[1]):
+        return None
+    pairs = dict(zip(zip(*columns, strict=True), new["tasks"]["name"], strict=True))
+    for (before, now), name in pairs.items():
+        if before is not None and now is not None:
+            if found := tables.difference(old["tables"][before], new["tables"][now]):
+                return f"the model of task {name!r} has changed, in its code or arguments: {found}"
+        elif before != now:
+            return f"task {name!r} has {'no' if now is None else 'a'} model now"
+    return None
+
+
 def _values(system: Snapshot, part: str, key: str) -> list[Any]:
     """A column, with numbers that refer to a list replaced by what they refer to."""
     if key not in system[part]:
-        return [systems.EXTENSIONS[key]] * len(system[part]["name"])
+        return [(systems.EXTENSIONS | systems.RARE)[key]] * len(system[part]["name"])
     if key == "features":
-        return [[[f[0], system["curves"][f[1]], *f[2:]] for f in own] for own in system[part][key]]
+        curves, signals = system["curves"], system["signals"]
+        return [
+            [[f[0], curves[f[1]], *f[2:5], *(signals[number] for number in f[5:])] for f in own]
+            for own in system[part][key]
+        ]
     listed = {"curve": "curves", "loss": "losses", "signal": "signals"}.get(key)
     return [v if v is None or not listed else system[listed][v] for v in system[part][key]]
 

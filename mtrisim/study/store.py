@@ -15,7 +15,15 @@ import filelock
 
 from mtrisim.errors import InputError, MtrisimWarning
 from mtrisim.files import replace_file, writing
-from mtrisim.results.folder import FORMAT, MANIFEST, Folder, RunKey, read_json
+from mtrisim.results.folder import (
+    MANIFEST,
+    SKIPPED,
+    USUAL_FORMAT,
+    Folder,
+    RunKey,
+    format_of,
+    read_json,
+)
 from mtrisim.results.result import Result
 from mtrisim.results.selection import Selection
 from mtrisim.results.spreadsheet import as_csv
@@ -91,7 +99,7 @@ class Store:
     ) -> None:
         self.folder, self._plan, self._shown = Folder(path), plan, shown
         self._identify, self._mix_versions = Fingerprints(), mix_versions
-        self._first_versions = versions()
+        self._first_versions, self._format = versions(), USUAL_FORMAT
         self.finished: dict[RunKey, Selection] = {}
         self.warnings: set[str] = set()
         self._read: set[tuple[str, str | None]] = set()
@@ -102,7 +110,7 @@ class Store:
         with writing(path):
             self.staging.mkdir(parents=True)
         self._manifest: dict[str, Any] = {
-            "format": FORMAT,
+            "format": self._format,
             "name": plan.name,
             "command": plan.command,
             "versions": versions(),
@@ -201,6 +209,9 @@ class Store:
             )
         if entries:
             self._first_versions = manifest.get("first_versions", manifest["versions"])
+        for entry in entries if manifest["format"] > USUAL_FORMAT else ():
+            stored = read_json(self.folder.point_file(entry["point"]))
+            self._format = max(self._format, format_of(stored["system"]))
         return entries
 
     def _difference(self, manifest: dict[str, Any], entries: list[dict[str, Any]]) -> str | None:
@@ -247,10 +258,15 @@ class Store:
     def _write_point(self, name: str) -> None:
         point, path = self._plan.named[name], self.folder.point_file(name)
         new = snapshot(point, self._identify)
+        if (needed := format_of(new["system"])) > self._manifest["format"]:
+            self._manifest["format"] = needed
+            self._write_manifest()
         if name in self._labels:
             new["policies"] = read_json(path)["policies"] | new["policies"]
-        else:
+        if name not in self._labels or self.folder.bound(name) == SKIPPED:
             self._remove([f"points/{name}.bound.json"])
+        if not point.is_bounded and not self.folder.bound(name):
+            replace_file(self.folder.point_file(name, ".bound.json"), json.dumps(SKIPPED).encode())
         stored_code.save(self.folder, name, point)
         replace_file(path, json.dumps(new).encode())
 

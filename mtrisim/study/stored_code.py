@@ -11,8 +11,8 @@ from mtrisim.errors import InputError
 from mtrisim.files import replace_file
 from mtrisim.model import loss
 from mtrisim.policies import BUILT_IN
-from mtrisim.results import systems
-from mtrisim.results.folder import Folder, RunKey, file_name, read_json
+from mtrisim.results import systems, tables
+from mtrisim.results.folder import SKIPPED, Folder, RunKey, file_name, read_json
 from mtrisim.scenario import Point
 from mtrisim.scenario.plugins.choices import Choice, PolicyChoice
 from mtrisim.study.packing import UnpackableError, pack
@@ -46,6 +46,8 @@ def save(folder: Folder, name: str, point: Point) -> None:
         parts[folder.point_file(name, ".metrics.pickle")] = [
             dict(vars(each)) for each in point.metrics
         ]
+    if not tables.is_literal(states := tuple(table.states for table in point.system.tables)):
+        parts[folder.point_file(name, ".states.pickle")] = states
     for path, part in parts.items():
         with contextlib.suppress(UnpackableError):
             replace_file(path, pack(part))
@@ -64,6 +66,13 @@ def restore(folder: Folder, key: RunKey) -> Point:
         )
         system = dataclasses.replace(system, links=links, signals=signals)
     policy = stored["policies"][key.policy]
+    is_literal = all(table["is_literal"] for table in stored["system"].get("tables", ()))
+    # Only users' code can tell a state from its text.
+    if not is_literal and (policy["code"] or stored["processes"] or stored.get("metrics")):
+        states = _unpickled(folder.point_file(key.point, ".states.pickle"))
+        pairs = zip(system.tables, states, strict=True)
+        real = tuple(dataclasses.replace(table, states=own) for table, own in pairs)
+        system = dataclasses.replace(system, tables=real)
     if policy["code"] is None:
         target, options = BUILT_IN[policy["name"]], policy["options"]
     else:
@@ -74,6 +83,7 @@ def restore(folder: Folder, key: RunKey) -> Point:
         _unpickled(folder.point_file(key.point, ".metrics.pickle")) if stored.get("metrics") else ()
     )
     more = {"metrics": tuple(Choice(**each) for each in own), "draws": stored.get("draws", {})}
+    more["is_bounded"] = folder.bound(key.point) != SKIPPED
     return Point(stored["params"], system, stored["seed"], 1, (choice,), processes, names, **more)
 
 

@@ -12,13 +12,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from mtrisim.compiling import compile_time, on_first_compile
+from mtrisim.compiling import compile_time
 from mtrisim.policies.base import Policy, Ruled
 from mtrisim.scenario import Point
 from mtrisim.study import remote
 from mtrisim.study.job import Job, Outcome, carry_out
 from mtrisim.study.packing import UnpackableError, pack
-from mtrisim.study.progress import COMPILING, Progress
+from mtrisim.study.progress import Progress
 
 WORTH_WORKERS = 6.0
 """The seconds of work from which starting workers pays."""
@@ -65,14 +65,17 @@ class Work:
         """One after the other, in this process."""
         while self.waiting:
             job = self.waiting.popleft()
-            point = self._points[job.point]
+            yield job, self._carried_out(job, self._points[job.point])
 
-            def on_slot(slot: int, slots: int = point.system.slots) -> None:
-                self.progress.show(slot / slots)
+    def _carried_out(self, job: Job, point: Point) -> Outcome:
+        simulating = job.step(point, has_slots=True)
 
-            with on_first_compile(lambda: self.progress.note(COMPILING)):
-                outcome = carry_out(job, point, self._staging, on_slot)
-            yield job, outcome
+        def on_slot(slot: int) -> None:
+            self.progress.begin(simulating)
+            self.progress.show(slot / point.system.slots)
+
+        self.progress.begin(job.step(point))
+        return carry_out(job, point, self._staging, on_slot)
 
     def wherever_pays(self) -> Done:
         """Here, until enough work seems to be left for workers on all cores."""
@@ -106,7 +109,12 @@ class Work:
                     yield job, Outcome(DIED)
 
     def through(
-        self, jobs: deque[Job], submit: Callable[[Job], Any], room: Callable[[], int]
+        self,
+        jobs: deque[Job],
+        submit: Callable[[Job], Any],
+        room: Callable[[], int],
+        *,
+        is_near: bool = True,
     ) -> Iterator[tuple[Job, futures.Future[Outcome]]]:
         """Keep `room()` jobs under way on an executor, and yield each as it ends."""
         under_way: dict[futures.Future[Outcome], Job] = {}
@@ -114,12 +122,21 @@ class Work:
             while len(under_way) < room() and jobs:
                 job = jobs.popleft()
                 under_way[submit(job)] = job
+            self._show(list(under_way.values()), is_near)
             ended, _ = futures.wait(under_way, 0.2, futures.FIRST_COMPLETED)
             for future in ended | {future for future in under_way if future.cancelled()}:
                 yield under_way.pop(future), future
-            if (self._staging / remote.COMPILING_MARK).exists():
-                self.progress.note(COMPILING)
-            self.progress.show(sum(remote.share_done(self._staging, j) for j in under_way.values()))
+
+    def _show(self, jobs: list[Job], is_near: bool) -> None:
+        """The oldest job stands for all. Only workers that are near tell how far they are."""
+        shares = [remote.share_done(self._staging, job) for job in jobs]
+        for job in jobs[:1]:
+            point = self._points[job.point]
+            self.progress.begin(
+                job.step(point, shares[0] > 0) if is_near else f"waiting for {job.title(point)}"
+            )
+        self.progress.compiling(any(remote.is_compiling(self._staging, job) for job in jobs))
+        self.progress.show(sum(shares))
 
     def _until_broken(self, jobs: deque[Job], count: int, cut_off: deque[Job]) -> Done:
         import loky

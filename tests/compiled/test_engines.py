@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SEEDS, run, scenario, timeless, write
+from helpers import EXTENSIONS, REFERENCE, SEEDS, extended, run, scenario, timeless, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -71,11 +71,7 @@ SYSTEMS = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=15)
-@given(SYSTEMS, st.sampled_from([0, 0.3]), st.sampled_from([200, 65_536]))
-def test_both_engines_give_the_same_trace(keys, warmup, cells):
-    write("link.csv", "received\n" + "\n".join("11100001111011011100011111"))
-    study = scenario(**keys, warmup=int(warmup * keys["slots"]), policies=POLICIES)
+def compare(study, cells):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(log, "CELLS", cells)
         patch.setattr(losses, "CELLS", 3 * cells)
@@ -86,6 +82,40 @@ def test_both_engines_give_the_same_trace(keys, warmup, cells):
         pd.testing.assert_frame_equal(view(fast), view(slow), check_exact=True)
     for view in (mtrisim.Result.batch_means, mtrisim.Result.age_percentiles):
         pd.testing.assert_frame_equal(view(fast), view(slow), check_exact=True)
+
+
+@pytest.mark.parametrize("examples", [3, pytest.param(15, marks=pytest.mark.slow)])
+def test_both_engines_give_the_same_trace(examples):
+    @settings(max_examples=examples)
+    @given(SYSTEMS, st.sampled_from([0, 0.3]), st.sampled_from([200, 65_536]))
+    def check(keys, warmup, cells):
+        compare(scenario(**keys, warmup=int(warmup * keys["slots"]), policies=POLICIES), cells)
+
+    write("link.csv", "received\n" + "\n".join("11100001111011011100011111"))
+    check()
+
+
+@pytest.mark.parametrize("examples", [4, pytest.param(25, marks=pytest.mark.slow)])
+def test_they_do_so_with_any_extensions(examples):
+    @settings(max_examples=examples)
+    @given(st.lists(st.sampled_from(EXTENSIONS), min_size=2, max_size=6, unique=True), SEEDS)
+    def check(names, seed):
+        policies = [POLICIES[seed % 6], "mgf-stationary", POLICIES[6 + 2 * (seed // 6 % 2)]]
+        keys = extended(names, slots=70, discount=1, max_age=6, seed=seed, policies=policies)
+        compare(scenario(**keys), 100)
+
+    check()
+
+
+@pytest.mark.parametrize("loss", [0.3, {"good_to_bad": 0.2, "bad_to_good": 0.3}])
+def test_they_do_so_with_models_beside_slow_tasks_and_signals(loss):
+    names = ("Harq", "Incorrect", "Service")
+    tasks = [{"model": f"{REFERENCE / 'models.py'}:{name}"} for name in names]
+    tasks += [{"error": "age", "compute_slots": 2, "arrival": 0.6}]
+    tasks += [{"signal": mtrisim.Recording(np.sin(np.arange(200.0)))}]
+    sources = [{"link": {"loss": loss}, "tasks": [task]} for task in tasks]
+    policies = [name for name in POLICIES if name != "whittle"]
+    compare(scenario(slots=80, channels=2, sources=sources, policies=policies), 200)
 
 
 def engines(result):
@@ -117,21 +147,12 @@ def idle(sim):
     yield sim.env.timeout(1)
 
 
-HOPS = [{"from": "source-1", "to": "relay"}, {"from": "relay", "to": "receiver"}]
-
-
 @pytest.mark.parametrize(
     ("keys", "key"),
     [
         ({"policies": ["mgf"]}, "policies"),
-        ({"feedback": 1}, "feedback"),
         ({"processes": [idle]}, "processes"),
-        ({"network": {"links": HOPS}}, "network"),
-        (one({"delay": 1}), "delay"),
         (one({"loss": Own}), "loss"),
-        (one(compute_slots=2), "compute_slots"),
-        (one(send_slots=2), "send_slots"),
-        (one(signal=mtrisim.Recording(np.arange(50.0))), "signal"),
     ],
 )
 def test_the_key_that_needs_simpy_is_named(keys, key):
@@ -164,7 +185,7 @@ def test_a_table_ranks_as_its_function_does(feedback):
     sources = [{"link": {"loss": 0.3}, "tasks": tasks}]
     result = run(scenario(sources=sources, feedback=feedback, policies=[Errors, Ranks]))
     assert result.runs["discounted_error"].nunique() == 1
-    assert engines(result) == ["simpy" if feedback else "compiled", "simpy"]
+    assert engines(result) == ["compiled", "simpy"]
 
 
 @pytest.mark.parametrize("engine", ["simpy", "compiled"])

@@ -27,6 +27,24 @@ def test_the_closed_forms(task, age):
     assert play(system(**one(task, slots=60_000)))["mean_age"] == pytest.approx(age, rel=0.025)
 
 
+@pytest.mark.parametrize(
+    ("task", "keys", "age"),
+    [
+        # Without feedback each sample goes once, whatever the queue.
+        ({"arrival": P}, {"feedback": "none"}, 1 / (P * Q)),
+        ({"arrival": P, "queue": "fifo"}, {"feedback": "none"}, 1 / (P * Q)),
+        # A buffer sends its newest feature again and again, with no word of it.
+        ({"arrival": P, "buffer": 1}, {"feedback": "none"}, 1 / P + 1 / Q - 1),
+        ({"arrival": P, "buffer": 1}, {"feedback": 3}, 1 / P + 1 / Q - 1),
+        # A queue of one sample, which is always there, waits three slots for each report.
+        ({"arrival": 1, "queue": "fifo", "queue_size": 1}, {"feedback": 2}, 6 / Q - 4),
+    ],
+)
+def test_the_closed_forms_with_late_or_no_feedback(task, keys, age):
+    runs = run(scenario(**one(task, slots=200_000, **keys)), trace="none").runs
+    assert runs["mean_age"][0] == pytest.approx(age, rel=0.015)
+
+
 def test_an_older_feature_is_chosen_where_the_curve_dips():
     dip = {"error": [9, 9, 0, 9], "buffer": 3}
     for policy in ("mgf", "mgf-stationary"):
@@ -134,18 +152,8 @@ def test_features_show_in_results_and_replay(cli):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        (one({"buffer": 1, "arrival": 0.5}), "`buffer` and `arrival` cannot"),
         (one({"features": FEATURES}, channels=2), "`features` and `error` cannot"),
-        (one({"buffer": 1}, feedback=2), "feedback: must be 0 beside the `buffer`"),
-        (
-            one({"arrival": 0.5, "link": {"delay": {0: 0.5, 1: 0.5}}}),
-            "random `delay`.* beside `arrival`",
-        ),
         (one({"buffer": 1}, policies=["lp-update"]), "cannot plan with `buffer`"),
-        (
-            one({"buffer": 9, "error": "sin(age)"}, max_age=60),
-            "limit of 100,000; lower one of buffer, max_age",
-        ),
         (
             {"sources": [{"tasks": [{"features": FEATURES}]}]},
             r"features\[1\].channels: a feature of 2",

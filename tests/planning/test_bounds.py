@@ -5,16 +5,16 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import CASES, SEEDS, case, drawn_system, error, scenario, system
+from helpers import CASES, SEEDS, case, drawn_system, error, price_search, scenario, system
 from hypothesis import given, settings
 
 import mtrisim
-from mtrisim.planning import teams
-from mtrisim.planning.bound import _Search, lower_bound
-from mtrisim.planning.cuts import with_cuts
-from mtrisim.planning.exact import solve_exactly
-from mtrisim.planning.groups import group_tasks
-from mtrisim.planning.occupancy import solve_occupancy
+from mtrisim.planning.bounds import teams
+from mtrisim.planning.bounds.bound import lower_bound
+from mtrisim.planning.bounds.exact import solve_exactly
+from mtrisim.planning.prices.occupancy import solve_occupancy
+from mtrisim.planning.programs.cuts import with_cuts
+from mtrisim.planning.programs.groups import group_tasks
 from mtrisim.policies import BUILT_IN
 
 
@@ -35,7 +35,7 @@ def check_against(plain_program, system):
     """The prices reach the optimum of the program with the cuts. Cuts and teams only raise it."""
     tighter = linear_program(system, has_cuts=True)
     assert tighter / plain_program - 1 > -1e-6
-    assert -1e-3 < _Search(system).lower / tighter - 1 < 1e-6
+    assert -1e-3 < price_search(system).lower() / tighter - 1 < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_teams_of_any_size_stay_below_the_optimum(work, is_slow, seed):
     )
     drawn = dataclasses.replace(drawn, tasks=tuple(tasks))
     with mock.patch.object(teams, "MOST_WORK", work):
-        found = teams.team_bound(drawn, with_cuts(drawn), _Search(drawn)._prices)
+        found = teams.team_bound(drawn, with_cuts(drawn), price_search(drawn)._stages[-1][0])
     assert found <= solve_exactly(drawn).value
 
 
@@ -132,4 +132,6 @@ def test_a_team_closes_what_prices_leave_open():
     sources = [{"link": {"loss": 0.3}, "tasks": [task]} for task in tasks]
     wide = system(slots=30, max_age=12, channels=4, sources=sources)
     optimum = solve_exactly(wide).value
-    assert _Search(wide).lower < 0.97 * optimum < 0.995 * optimum < lower_bound(wide) <= optimum
+    assert (
+        price_search(wide).lower() < 0.97 * optimum < 0.995 * optimum < lower_bound(wide) <= optimum
+    )

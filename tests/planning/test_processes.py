@@ -7,13 +7,15 @@ import math
 
 import numpy as np
 import pytest
-from helpers import KINDS, drawn_system, error, opened, run, scenario, system
+from helpers import KINDS, drawn_system, error, opened, price_search, run, scenario, system
 from scipy.linalg import block_diag
 from scipy.optimize import linprog
 
-from mtrisim.planning import bound, kinds
-from mtrisim.planning.bound import lower_bound, steady_bound
-from mtrisim.planning.exact import solve_exactly
+from mtrisim.planning.bounds import bound
+from mtrisim.planning.bounds.bound import lower_bound, steady_bound
+from mtrisim.planning.bounds.exact import solve_exactly
+from mtrisim.planning.programs import ladder
+from mtrisim.planning.programs.cuts import with_cuts
 
 
 def brute_force(system):
@@ -152,53 +154,47 @@ def test_a_buffer_never_hurts_and_sure_arrivals_are_the_plain_model(seed):
     optimum, sure = solve_exactly(plain).value, with_tasks(plain, arrival=1.0)
     assert solve_exactly(with_tasks(plain, buffer=2)).value <= optimum * (1 + 1e-12)
     assert solve_exactly(sure).value == pytest.approx(optimum, rel=1e-12)
-    assert lower_bound(sure) == pytest.approx(bound._Search(plain).lower, rel=1e-3)
+    assert lower_bound(sure) == pytest.approx(price_search(plain).lower(), rel=1e-3)
     assert -1e-4 < steady_bound(sure) / steady_bound(plain) - 1 < 1e-9
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_of_a_long_queue_is_below_that_of_the_whole_queue(seed, monkeypatch):
     whole = lower_bound(opened(seed, "fifo")), steady_bound(opened(seed, "fifo"))
-    monkeypatch.setattr(kinds, "WHOLE_QUEUE", 0)
+    monkeypatch.setattr(ladder, "LADDER", (ladder.LADDER[0]._replace(ways=0),))
     relaxed = opened(seed, "fifo")
     assert lower_bound(relaxed) < whole[0] * 1.001 and steady_bound(relaxed) < whole[1] * 1.001
-    assert error(relaxed) > 0
+    assert bound.bounds(relaxed).given == [ladder.LADDER[0].given] and error(relaxed) > 0
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(3))
 def test_the_steady_bound_is_the_linear_programs_optimum(kind, seed, monkeypatch):
     small, blocks = opened(seed, kind, tasks=3), []
-    for process, tasks, cost, chances, actions, _ in kinds.kinds_of(small, np.arange(3), "bound"):
-        moves, states = (
-            np.arange(len(process.option)),
-            np.repeat(np.arange(len(cost)), np.diff(process.first)),
-        )
-        for lane in range(len(tasks)):
+    programs, (claims, capacity) = ladder.programs_of(small, "exact"), with_cuts(small)
+    for program, groups, cost, *_ in programs.kinds:
+        moves, states = np.arange(len(program.option)), program.owners
+        for lane, task in enumerate(programs.groups.leader[groups]):
             flow, load = (
                 np.zeros((len(cost) + 1, len(moves))),
-                np.zeros((len(small.capacity), len(moves))),
+                np.zeros((len(capacity), len(moves))),
             )
             flow[states, moves] = flow[-1] = 1
-            np.add.at(
-                flow,
-                (process.target, np.repeat(moves, np.diff(process.start))),
-                -chances[process.event, lane],
+            chances = program.chances(
+                small.delivery[[task]], np.array([small.tasks[task].arrival or 0])
             )
-            uses = small.uses.of(actions[process.option, lane])
             np.add.at(
-                load,
-                (uses.resource, uses.owners()),
-                uses.amount * (process.option >= 0)[uses.owners()],
+                flow, (program.target, program.moves), -program.times * chances[program.event, 0]
             )
+            uses = claims.of(np.array(small.actions_by_task[task])[program.option])
+            amounts = uses.amount * (program.option >= 0)[uses.owners()]
+            np.add.at(load, (uses.resource, uses.owners()), amounts)
             blocks.append((cost[states, lane], load, flow, np.arange(len(flow)) == len(cost)))
     costs, loads, flows, ones = zip(*blocks, strict=True)
-    best = (
-        linprog(
-            np.hstack(costs), np.hstack(loads), small.capacity, block_diag(*flows), np.hstack(ones)
-        ).fun
-        / 3
+    found = linprog(
+        np.hstack(costs), np.hstack(loads), capacity, block_diag(*flows), np.hstack(ones)
     )
+    best = found.fun / 3
     assert -1e-3 < steady_bound(small) / best - 1 < 1e-7
     monkeypatch.setattr(bound, "MOST_FILLED", 300)
     if seed == 0:
@@ -279,10 +275,11 @@ def test_a_buffer_does_no_harm_among_many_tasks():
 
 @pytest.mark.parametrize("max_age", [5, 8, 11])
 def test_a_long_queue_is_planned_by_its_head_at_any_max_age(max_age):
-    queued = system(
-        max_age=max_age, sources=[{"tasks": [{"error": "age", "arrival": 0.3, "queue": "fifo"}]}]
-    )
-    assert len(kinds.kinds_of(queued, np.array([0]), "plan")[0].cost) < kinds.WHOLE_QUEUE
+    task = {"error": "age", "arrival": 0.3, "queue": "fifo"}
+    queued = system(max_age=max_age, sources=[{"tasks": [task] * 2}])
+    (kind,) = ladder.programs_of(queued, "plan").kinds
+    assert len(kind.program.target) <= ladder.LADDER[0].ways
+    assert kind.listing.shape.is_head == (max_age > 5)
 
 
 @pytest.mark.parametrize(

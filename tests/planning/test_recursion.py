@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mtrisim.compiling import thread_limit
-from mtrisim.planning import dual as dual_module
-from mtrisim.planning.ascent import Ascent
-from mtrisim.planning.dual import SHARP, Dual
-from mtrisim.planning.groups import group_tasks
+from mtrisim.planning.prices import dual as dual_module
+from mtrisim.planning.prices.ascent import Ascent
+from mtrisim.planning.prices.dual import SHARP, Dual
+from mtrisim.planning.programs.groups import group_tasks
 
 
 def plain_dual(system, prices, width):

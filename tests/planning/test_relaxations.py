@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import mtrisim
 from mtrisim.model import GilbertElliott
-from mtrisim.planning import relaxations
-from mtrisim.planning.bound import bounds, lower_bound
-from mtrisim.planning.cuts import with_cuts
-from mtrisim.planning.exact import solve_exactly
-from mtrisim.policies import mgf
+from mtrisim.planning.bounds.bound import bounds, lower_bound
+from mtrisim.planning.bounds.exact import solve_exactly
+from mtrisim.planning.programs import relaxations
+from mtrisim.planning.programs.cuts import with_cuts
+from mtrisim.planning.programs.ladder import TOLD
 
 BURSTS = {"good_to_bad": 0.2, "bad_to_good": 0.3, "good": 0.05, "bad": 0.9}
 
@@ -105,9 +105,10 @@ def test_every_bound_is_below_the_optimum_and_near_it(kind, seed):
     assert 0.8 < lower_bound(drawn) / best_of_all(drawn) <= 1 + 1e-9
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_exact_optimum_on_bursts(seed):
-    drawn = tiny(seed, {"loss": BURSTS})
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("kind", list(KINDS)[:6])
+def test_the_exact_optimum_is_that_of_the_search(kind, seed):
+    drawn = tiny(seed, *KINDS[kind])
     assert solve_exactly(drawn).value == pytest.approx(best_of_all(drawn), rel=1e-9)
 
 
@@ -116,7 +117,7 @@ def test_mgf_gains_from_the_program_of_a_random_delay(monkeypatch):
     curves = ("age ^ 2", "1.5 ^ age", "3 * age")
     three = system(sources=[{"link": link, "tasks": [{"error": curve}]} for curve in curves])
     following = [error(three, "mgf", replication) for replication in range(25)]
-    monkeypatch.setattr(mgf, "chooser_for", lambda *_, **__: None)
+    monkeypatch.setattr(relaxations, "is_punctual", lambda _: True)
     assert sum(following) < sum(error(three, "mgf", replication) for replication in range(25))
 
 
@@ -207,4 +208,4 @@ def test_the_result_names_its_relaxation():
 
     assert given_to({"loss": BURSTS}, 1) == []
     assert given_to({"loss": BURSTS}, 2) == [relaxations.STATE]
-    assert given_to({"delay": {0: 0.5, 30: 0.5}}, 1) == [relaxations.SHORTEST]
+    assert given_to({"delay": {0: 0.5, 30: 0.5}}, 1) == [TOLD, relaxations.SHORTEST]

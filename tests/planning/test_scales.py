@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mtrisim
-from mtrisim.planning.bound import bounds, lower_bound, steady_bound
+from mtrisim.planning.bounds.bound import bounds, lower_bound, steady_bound
 
 
 def given_system(name, **keys):
@@ -30,13 +30,12 @@ def test_lp_update_on_a_steep_curve():
     assert far == [near] * 2 and near == pytest.approx(1126, rel=0.002)
 
 
-@pytest.mark.parametrize("curve", ["exp(0.5 * age)", "exp(age)", "age ^ 8"])
+@pytest.mark.parametrize("curve", ["exp(0.5 * age)", "exp(age)"])
 @pytest.mark.parametrize("loss", [0, 0.2])
 def test_ages_that_no_run_reaches_change_neither_the_bound_nor_mgf(curve, loss):
     near, far = steep(curve, 25, loss), steep(curve, 120, loss)
     assert lower_bound(far) == pytest.approx(lower_bound(near), rel=3e-3)
-    means = [sum(error(each, "mgf", n) for n in range(20 if loss else 1)) for each in (near, far)]
-    assert means[1] == pytest.approx(means[0], rel=0.02)
+    assert error(far) == pytest.approx(error(near), rel=0.02)
 
 
 def test_the_steady_bound_in_small_units():

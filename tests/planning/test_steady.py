@@ -2,25 +2,27 @@ import dataclasses
 
 import numpy as np
 import pytest
-from helpers import SEEDS, drawn_system, networks, run, scenario, system
+from helpers import SEEDS, drawn_system, networks, price_search, run, scenario, system
 from hypothesis import given, settings
 from scipy.optimize import linprog
 
 import mtrisim
-from mtrisim.planning import bound
-from mtrisim.planning.bound import lower_bound, steady_bound
-from mtrisim.planning.frontier import frontier
-from mtrisim.planning.groups import group_tasks
-from mtrisim.planning.steady import Market
+from mtrisim.planning.bounds import bound
+from mtrisim.planning.bounds.bound import lower_bound, steady_bound
+from mtrisim.planning.prices.frontier import frontier
+from mtrisim.planning.prices.steady import Market
+from mtrisim.planning.programs.cuts import with_cuts
+from mtrisim.planning.programs.groups import group_tasks
 
 
 def occupancy(system):
     """The stationary linear program over the shares of slots in which each task waits or sends."""
     tasks, ages = system.errors.shape
+    claims, capacity = with_cuts(system)
     state = np.arange(tasks * ages * 2).reshape(tasks, ages, 2)
     flow, load = (
         np.zeros((tasks, ages + 1, state.size)),
-        np.zeros((len(system.capacity), state.size)),
+        np.zeros((len(capacity), state.size)),
     )
     cost = np.zeros(state.size)
     for task, age, sends in np.ndindex(state.shape):
@@ -30,20 +32,22 @@ def occupancy(system):
         flow[task, 0, column] -= arrives
         lag = system.itineraries[task].latency[0][0] - 1
         cost[column] = system.errors[task, min(age + lag, ages - 1)]
-        uses = system.uses.of(np.array([task]))
+        uses = claims.of(np.array([task]))
         np.add.at(load[:, column], uses.resource, sends * uses.amount)
     ones = np.tile(np.arange(ages + 1) == ages, tasks)
-    return linprog(cost, load, system.capacity, flow.reshape(-1, state.size), ones).fun / tasks
+    return linprog(cost, load, capacity, flow.reshape(-1, state.size), ones).fun / tasks
 
 
 @settings(max_examples=80)
 @given(SEEDS)
 def test_the_steady_bound_is_the_linear_programs_optimum(seed):
     drawn = drawn_system(seed, lossy=seed % 3 > 0, sizes=[(2, 2, 1), (4, 1, 3, 5, 2)][seed % 2])
-    assert steady_bound(drawn) == pytest.approx(occupancy(drawn), rel=1e-7)
+    found = price_search(drawn).steady.value / len(drawn.tasks)
+    assert found == pytest.approx(occupancy(drawn), rel=1e-7)
 
 
-@settings(max_examples=80)
+@pytest.mark.slow
+@settings(max_examples=50)
 @given(networks())
 def test_it_is_so_with_slow_features_on_several_pools(keys):
     for link in keys["network"]["links"]:

@@ -5,8 +5,8 @@ import pytest
 from helpers import CASES, case, drawn_system, error, play, run, scenario, system
 
 import mtrisim
-from mtrisim.planning.bound import lower_bound
-from mtrisim.planning.exact import solve_exactly
+from mtrisim.planning.bounds.bound import lower_bound
+from mtrisim.planning.bounds.exact import solve_exactly
 from mtrisim.policies import BUILT_IN
 
 

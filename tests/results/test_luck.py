@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from helpers import drawn_system, play, run, scenario
 
-from mtrisim.planning.exact import solve_exactly
+from mtrisim import compiled
+from mtrisim.planning.bounds.exact import solve_exactly
+from mtrisim.policies import BUILT_IN
+from mtrisim.results.meter import Meter
 
 
 def both(system, policy, replications):
@@ -40,3 +43,31 @@ def test_gaps_use_it_and_have_an_interval():
     assert row.gap == pytest.approx(result.runs["expected_error"].mean() / row.lower_bound - 1)
     assert row.gap_low < row.gap < row.gap_high
     assert row.gap_high - row.gap_low < 0.5 * (row.high - row.low) / row.lower_bound
+
+
+BURSTS = {"loss": {"good_to_bad": 0.08, "bad_to_good": 0.25}}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("link", "task", "copies", "left"),
+    [
+        (BURSTS, {}, 1, 0.35),
+        (BURSTS | {"delay": 1}, {}, 2, 0.6),
+        ({"loss": 0.1}, {"arrival": 0.25}, 1, 0.35),
+        (BURSTS, {"arrival": 0.4}, 1, 0.6),
+    ],
+)
+def test_the_luck_of_bursts_and_arrivals_is_taken_out_without_bias(link, task, copies, left):
+    sources = [{"count": 2, "link": link, "tasks": [{"error": "age"} | task] * copies}]
+    study = scenario(slots=80, discount=0.98, max_age=30, channels=2, sources=sources)
+    net, found = study.points[0].system, []
+    for replication in range(1500):
+        compiled.simulate(
+            net, BUILT_IN["max-weight"](), meter := Meter(net), replication=replication
+        )
+        metrics = meter.totals()["metrics"]
+        found.append((metrics["discounted_error"], metrics["expected_error"]))
+    raw, expected = np.transpose(found)
+    assert abs((expected - raw).mean()) < 3 * (expected - raw).std() / len(raw) ** 0.5
+    assert expected.var() < left * raw.var()

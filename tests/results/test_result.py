@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, run, scenario, timeless
+from helpers import ROOT, run, scenario, timeless, write
 from scipy import stats
 
 import mtrisim
@@ -175,6 +175,33 @@ def test_a_folder_of_format_2_opens_and_replays():
     assert 1 < old.draws()["value"].item() < 2
     again = mtrisim.replay(old, {"case": "far"}, progress=False)
     assert again.runs["discounted_error"].item() == stored["discounted_error"][1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_folder_of_format_3_opens_and_replays():
+    """The sample has a model beside a built-in task, and must never be written again."""
+    old = mtrisim.load(shutil.copytree(ROOT / "tests/results/format-3", "old"))
+    stored = pd.read_csv("old/runs.csv", engine="pyarrow")
+    assert old._manifest["format"] == 3 and old.system().tables[0].name == "Harq"
+    assert len(old.trace("packets")) == stored["sent"].sum() > 0
+    for policy, error in zip(["maf", "max-error"], stored["discounted_error"], strict=True):
+        again = mtrisim.replay(old, {"policy": policy}, progress=False)
+        assert again.runs["discounted_error"].item() == error
+
+
+def test_only_a_folder_that_needs_it_is_of_format_3():
+    def format_after(case, **options):
+        return run(study.set(case=case), "out", bound=False, **options)._manifest["format"]
+
+    write("x.csv", "x\n" + "".join(f"{n * n % 7}\n" for n in range(60)))
+    tasks = {
+        "choice": {"features": [{"name": "a", "error": "age"}]},
+        "model": {"model": f"{ROOT}/tests/reference/models.py:Plain"},
+        "signal": {"features": [{"name": "a", "signal": {"series": "x.csv", "column": "x"}}]},
+    }
+    study = scenario(cases={k: {"sources": [{"tasks": [task]}]} for k, task in tasks.items()})
+    assert [format_after(case) for case in ("choice", "model", "choice")] == [2, 3, 3]
+    assert [format_after(case, overwrite=True) for case in ("choice", "signal")] == [2, 3]
 
 
 def test_a_newer_format_asks_for_an_upgrade(result):

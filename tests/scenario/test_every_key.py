@@ -50,7 +50,7 @@ OTHER = {
     "link": {"loss": 0.5}, "route": ["receiver"], "network": {"links": [EDGE | {"loss": 0.5}]},
     "links": [EDGE | {"delay": 1}], "signal": {"series": "b.csv", "column": "x"},
     "features": [{"name": "other", "error": 1}], "extends": "base.yaml",
-    "processes": ["wait.py:wait"], "metrics": ["one.py:One"],
+    "processes": ["wait.py:wait"], "metrics": ["one.py:One"], "bound": False,
 }  # fmt: skip
 WITHOUT_A_CASE = {("top", "$schema"), ("boxes", "largest"), ("trace", "decimal")}
 """One is for editors, and the others settle doubts that these files do not raise."""
@@ -90,6 +90,7 @@ def outcome(keys):
                 snapshot(p, Fingerprints()),
                 p.replications,
                 p.engine,
+                p.is_bounded,
                 p.precision,
                 p.most_replications,
             )

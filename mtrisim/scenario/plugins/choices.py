@@ -82,6 +82,7 @@ def _found(reference: str, key: str, known: dict[str, Any], scope: Scope) -> Any
     group = {
         "policy": "policies",
         "process": "processes",
+        "task model": "models",
         "metric": "metrics",
         "model": "losses",
         "recording": "recordings",

@@ -40,10 +40,11 @@ class Size:
             raise Fault(f"{sizes}; the limit is {limits.BOOKINGS:,}", "sources")
         return source
 
-    def check_any(self) -> None:
-        """Refuse a system without tasks."""
+    def total(self) -> int:
+        """The number of tasks, which must not be 0."""
         if not self._tasks:
             raise Fault("there are no tasks: every count or task_copies is 0", "sources")
+        return self._tasks
 
 
 def first_replications(section: PointSection, scope: Scope) -> int:

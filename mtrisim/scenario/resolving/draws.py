@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mtrisim.errors import InputError
+from mtrisim.scenario.plugins.models import TASK_KEYS
 from mtrisim.scenario.schema.keys import LIST_KEYS
 from mtrisim.scenario.schema.values import Scope, shown
 from mtrisim.scenario.text.places import Fault, Keys, locate
@@ -34,6 +35,9 @@ def replaced(value: Any, keys: Keys, pick: Pick) -> Any:
             return [replaced(item, (*keys, number), pick) for number, item in enumerate(value)]
         item = pick(keys, LISTED, value)
         return item if isinstance(item, list) else replaced(item, keys, pick)
+    if isinstance(value, dict) and "model" in value and keys[-2:-1] == ("tasks",):
+        own = (key for key in TASK_KEYS if key in value)
+        return value | {key: replaced(value[key], (*keys, key), pick) for key in own}
     if not isinstance(value, dict) or value.keys() & {"model", "recording"} or keys[-1] == "where":
         return value
     for kind in ("uniform", "choice"):

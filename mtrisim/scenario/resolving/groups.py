@@ -118,7 +118,8 @@ class Group:
         keys = [
             key for kind in (SourceSection, TaskSection, LinkSection) for key in kind.vocabulary()
         ]
-        hinted = self._rows.named(frozenset(keys) - self._read_columns, {}) if self._rows else {}
+        unread_keys = frozenset(keys) - self._read_columns - {"model"}
+        hinted = self._rows.named(unread_keys, {}) if self._rows else {}
         for key in hinted:
             text = f"nothing uses its column {key!r}; to use it, write {key}: {key}"
             self._scope.remarks[(*self.keys, "table"), key] = text

@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mtrisim.arrays import Floats
 from mtrisim.errors import InputError
 from mtrisim.model import Feature, Pool, Source, System, Task
-from mtrisim.recordings.recording import Recording
 from mtrisim.scenario import limits
 from mtrisim.scenario.plugins.reading import noticing
 from mtrisim.scenario.point import Params, Point
 from mtrisim.scenario.resolving import checks
+from mtrisim.scenario.resolving.contents import Contents, max_age_for
 from mtrisim.scenario.resolving.draws import Draws
 from mtrisim.scenario.resolving.groups import Group
+from mtrisim.scenario.resolving.models import Fitting
 from mtrisim.scenario.resolving.wiring import Wiring
 from mtrisim.scenario.schema import features
-from mtrisim.scenario.schema.curves import Curve, measured
-from mtrisim.scenario.schema.keys import PointSection, SourceSection, TaskSection
+from mtrisim.scenario.schema.keys import ModelSection, PointSection, SourceSection, TaskSection
 from mtrisim.scenario.schema.links import LinkSection
 from mtrisim.scenario.schema.values import Scope
 from mtrisim.scenario.text.places import Fault, Keys
@@ -42,21 +41,23 @@ def resolve(swept: Params, section: PointSection, scope: Scope) -> Point:
     system = System(
         slots=section.slots,
         discount=section.discount,
-        curves=np.array(builder.curves),
+        curves=np.array(builder.contents.curves),
         sources=tuple(builder.sources),
         pools=tuple(builder.pools),
         links=tuple(builder.wiring.links),
         tasks=tuple(builder.tasks),
         feedback=section.feedback,
         warmup=section.warmup,
-        signals=tuple(builder.signals),
+        signals=tuple(builder.contents.signals),
+        tables=tuple(builder.contents.tables),
     )
-    features.check_system(system)
+    builder.fitting.check_holdings(system)
+    origins = builder.contents.origins
     point = Point(
         swept, system, section.seed, checks.first_replications(section, scope),
-        tuple(section.policies), tuple(section.processes), tuple(builder.origins), section.engine,
+        tuple(section.policies), tuple(section.processes), tuple(origins), section.engine,
         tuple(section.metrics), section.precision, section.max_replications, builder.drawn.listed,
-        tuple(scope.plug_ins.values()), scope.read,
+        tuple(scope.plug_ins.values()), scope.read, section.bound,
     )  # fmt: skip
     with noticing(scope.read) if point.plug_ins else contextlib.nullcontext():
         checks.check_plug_ins(point, scope)
@@ -68,20 +69,18 @@ class _Builder:
         self.pools = [Pool(*pool) for pool in point.channels.items()]
         self.sources: list[Source] = []
         self.tasks: list[Task] = []
-        self.curves: list[Floats] = []
-        self.origins: list[str] = []
-        self.signals: list[Recording] = []
         self.drawn = Draws(point.seed)
         self.wiring = Wiring(point, self.drawn)
-        self._max_age, self._feedback, self._scope = point.max_age, point.feedback, scope
-        self._curve_numbers: dict[bytes, int] = {}
-        groups, size = list(self._groups(point)), checks.Size(point.max_age)
+        self.fitting = Fitting(self.pools, point.feedback)
+        self._feedback, self._scope = point.feedback, scope
+        groups, size = list(self._groups(point)), checks.Size(point.max_age or 1)
         parts = [
             (group, size.counted(group, *each), each[1])
             for group in groups
             for each in group.sources()
         ]
-        size.check_any()
+        count, kinds = size.total(), (task for _, section, _ in parts for task in section.tasks)
+        self.contents = Contents(point.max_age or max_age_for(list(kinds), count), scope)
         self._topology: Topology | None = None
         if point.network:
             from mtrisim.scenario.resolving import topology
@@ -117,8 +116,14 @@ class _Builder:
         if self._topology:
             self._topology.remark_on_dead_links()
         used = {link.pool for link in self.wiring.links}
+        named = {
+            name
+            for table in self.contents.tables
+            for needs in (*table.holdings, *(choice.needs for choice in table.choices))
+            for name, _ in needs
+        }
         for number, pool in enumerate(self.pools):
-            if number not in used:
+            if number not in used and pool.name not in named:
                 self._scope.remark("no link draws on this pool", "channels", pool.name)
 
     def _add_sources(self, group: Group, section: SourceSection, members: range) -> None:
@@ -126,11 +131,10 @@ class _Builder:
         places = [
             (*keys, "tasks", index % group.written_tasks) for index in range(len(section.tasks))
         ]
-        signals = list(map(self._signal, section.tasks, places))
-        choices = [
-            self._features(*each, section)
-            for each in zip(section.tasks, signals, places, strict=True)
-        ]
+        choices = []
+        for task, place in zip(section.tasks, places, strict=True):
+            features.check_task(task, self._feedback, place, self._scope)
+            choices.append(self.contents.features(task, section.weight * task.weight, place))
         names = _task_names(section, keys)
         if all(task.link or task.route is not None for task in section.tasks):
             for key in section.model_fields_set & {"link", "route"}:
@@ -146,74 +150,25 @@ class _Builder:
                     route = self._route(task, source, group, places[index], f"{source}/{name}")
                 else:
                     route = shared = shared or self._route(section, source, group, keys, source)
-                for number, feature in enumerate(own := choices[index]):
+                own, model = choices[index], None
+                if isinstance(task, ModelSection):
+                    model = self.contents.tables[task.model]
+                    way = [self.wiring.links[hop] for hop in route]
+                    self.fitting.add(
+                        task.model, way, len(self.sources), section.generators, places[index]
+                    )
+                for number, feature in enumerate(own if model is None else ()):
                     below = ("features", number) if task.features else ()
                     self._check_width(feature, route, (*places[index], *below))
                 self.tasks.append(
                     Task(
                         name, len(self.sources), own[0].curve, route, section.weight * task.weight,
                         own[0].channels, task.initial_age, own[0].compute_slots, own[0].send_slots,
-                        signals[index], task.buffer, task.arrival, task.queue, task.queue_size,
-                        own if task.features else (), task.noise,
+                        own[0].signal, task.buffer, task.arrival, task.queue, task.queue_size,
+                        own if task.features else (), task.noise, model,
                     )
                 )  # fmt: skip
             self.sources.append(Source(source, section.generators))
-
-    def _signal(self, task: TaskSection, keys: Keys) -> int | None:
-        if task.signal is None:
-            return None
-        try:
-            recording = task.signal(self._max_age)
-        except InputError as error:
-            raise Fault.below(error, *keys, "signal") from None
-        if recording not in self.signals:
-            self.signals.append(recording)
-        return self.signals.index(recording)
-
-    def _features(
-        self, task: TaskSection, signal: int | None, keys: Keys, source: SourceSection
-    ) -> tuple[Feature, ...]:
-        """A task's alternatives, or else its only feature."""
-        features.check_task(task, keys, self._scope)
-        if task.noise and (signal is not None or self._feedback is None):
-            cause = "a `signal`, whose losses are real" if task.signal else "feedback: none"
-            self._scope.remark(f"it has no effect beside {cause}", *keys, "noise")
-        weight, sizes = source.weight * task.weight, ("channels", "compute_slots", "send_slots")
-        if task.features:
-            return tuple(
-                Feature(
-                    each.name,
-                    self._curve(each.error, weight, keys, "features", number, "error"),
-                    *(getattr(each, key) or getattr(task, key) for key in sizes),
-                )
-                for number, each in enumerate(task.features)
-            )
-        if task.error:
-            curve = self._curve(task.error, weight, keys, "error")
-        elif signal is not None:
-            curve = self._curve(measured(self.signals[signal], self._scope), weight, keys, "signal")
-        else:
-            raise Fault("this key is required", *keys, "error")
-        return (Feature("", curve, task.channels, task.compute_slots, task.send_slots),)
-
-    def _curve(self, curve: Curve, weight: float, keys: Keys, *below: str | int) -> int:
-        try:
-            values = curve.values(self._max_age)
-        except InputError as error:
-            raise Fault.below(error, *keys, *below) from None
-        if curve.length > self._max_age:
-            text = (
-                f"its {curve.length} errors go past max_age, {self._max_age}; the rest is not read"
-            )
-            self._scope.remark(text, *keys, *below)
-        if not weight * float(np.abs(values).max()) <= limits.MAGNITUDE:
-            message = f"{weight:g} takes the error past the limit of {limits.MAGNITUDE:g}"
-            raise Fault(message, *keys, "weight")
-        number = self._curve_numbers.setdefault(values.tobytes(), len(self.curves))
-        if number == len(self.curves):
-            self.curves.append(values)
-            self.origins.append(curve.origin)
-        return number
 
     def _route(
         self,

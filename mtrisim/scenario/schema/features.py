@@ -1,67 +1,39 @@
-"""Which of a task's buffer, arrivals and features go together."""
+"""Which of a task's keys go together."""
 
-from mtrisim.errors import InputError
-from mtrisim.model import System
-from mtrisim.planning.groups import group_tasks
-from mtrisim.planning.kinds import kinds_of
-from mtrisim.scenario.schema.keys import TaskSection
+from mtrisim.scenario.schema.keys import FeatureSection, TaskSection
 from mtrisim.scenario.schema.values import Scope
 from mtrisim.scenario.text.places import Fault, Keys
 
-_APART = (
-    ("buffer", "arrival"),
-    ("buffer", "features"),
-    ("features", "signal"),
-    ("features", "error"),
-)
 
-
-def check_task(task: TaskSection, keys: Keys, scope: Scope) -> None:
-    """Refuse a combination that the model lacks, and remark on a key that nothing reads."""
-    if not (
-        given := task.model_fields_set & {"buffer", "arrival", "features", "queue", "queue_size"}
-    ):
-        return
-    for first, second in _APART:
-        if getattr(task, first) and getattr(task, second) is not None:
-            advice = "each feature has its own" if second == "error" else "keep one"
-            raise Fault(
-                f"`{first}` and `{second}` cannot stand on one task; {advice}", *keys, first
-            )
+def check_task(task: TaskSection, feedback: int | None, keys: Keys, scope: Scope) -> None:
+    """Refuse keys that contradict each other, and remark on a key that nothing reads."""
+    given = task.model_fields_set
     if "queue" in given and task.arrival is None:
         scope.remark("it has no effect without `arrival`", *keys, "queue")
     if "queue_size" in given and (task.arrival is None or task.queue != "fifo"):
         scope.remark("it has no effect without `arrival` and queue: fifo", *keys, "queue_size")
-    names = [feature.name for feature in task.features or ()]
+    if task.features:
+        _check_features(task, task.features, keys, scope)
+    has_signal = task.signal or (task.features and task.features[0].signal)
+    if task.noise and (has_signal or feedback is None):
+        cause = "a `signal`, whose losses are real" if has_signal else "feedback: none"
+        scope.remark(f"it has no effect beside {cause}", *keys, "noise")
+
+
+def _check_features(
+    task: TaskSection, features: list[FeatureSection], keys: Keys, scope: Scope
+) -> None:
+    if task.error:
+        problem = "`features` and `error` cannot stand on one task; each feature has its own"
+        raise Fault(problem, *keys, "features")
+    names = [feature.name for feature in features]
+    replayed = [feature.name for feature in features if feature.signal]
     for number, name in enumerate(names):
         if name in names[:number]:
             raise Fault(f"{name!r} stands twice", *keys, "features", number, "name")
-    for key in ("channels", "compute_slots", "send_slots"):
-        if (
-            key in task.model_fields_set
-            and names
-            and all(key in f.model_fields_set for f in task.features or ())
-        ):
+        if replayed and name not in replayed and not task.signal:
+            problem = f"this key is required, here or on the task, as {replayed[0]!r} has one"
+            raise Fault(problem, *keys, "features", number, "signal")
+    for key in ("channels", "compute_slots", "send_slots", "signal"):
+        if key in task.model_fields_set and all(key in f.model_fields_set for f in features):
             scope.remark("it has no effect, as each feature has its own", *keys, key)
-
-
-def check_system(system: System) -> None:
-    """With any of them, feedback must be immediate, delays fixed, and the states few enough."""
-    for name, task in (
-        zip(system.task_names, system.tasks, strict=True) if not system.is_plain else ()
-    ):
-        if task.extension and system.feedback != 0:
-            given = "none" if system.feedback is None else system.feedback
-            raise Fault(
-                f"must be 0 beside the `{task.extension}` of task {name!r}, not {given}", "feedback"
-            )
-        for link in (system.links[hop] for hop in task.route if len(system.links[hop].delay) > 1):
-            key = next(each.extension for each in system.tasks if each.extension)
-            raise Fault(
-                f"the random `delay` of link {link.name!r} cannot stand beside `{key}`", "sources"
-            )
-    if not system.is_plain:
-        try:
-            kinds_of(system, group_tasks(system).leader, "plan")
-        except InputError as error:
-            raise Fault.below(error, "sources") from None

@@ -13,7 +13,7 @@ from typing import Annotated, Any, Literal
 from pydantic import TypeAdapter
 
 from mtrisim.policies import BUILT_IN
-from mtrisim.scenario.plugins import choices
+from mtrisim.scenario.plugins import choices, models
 from mtrisim.scenario.schema import curves, keys, links, signals
 from mtrisim.scenario.schema.section import Section
 from mtrisim.scenario.schema.sweep import Span
@@ -158,9 +158,17 @@ class _Writer:
             choices.read_policy: lambda: [{"enum": list(BUILT_IN)}, TEXT, self._policy()],
             choices.read_process: lambda: [TEXT, _plug_in("process")],
             choices.read_metric: lambda: [TEXT, _plug_in("metric")],
+            keys.read_task: lambda: [self.of(keys.TaskSection), self._model()],
             keys.read_pools: lambda: [{"type": "integer", "minimum": 1}, TEXT, _each(number)],
         }
         return _any(*forms[check.read]()) if check.read in forms else NAME
+
+    def _model(self) -> Json:
+        """A task with a model, whose other keys are free."""
+        whole = self.keys(keys.ModelSection)
+        own = {name: whole["properties"][name] for name in models.TASK_KEYS}
+        own["model"] = TEXT | {"description": whole["properties"]["model"]["description"]}
+        return whole | {"properties": own, "additionalProperties": True}
 
     def _policy(self) -> Json:
         """A policy with options, which are checked for the built-in ones."""

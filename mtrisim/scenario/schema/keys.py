@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, SkipValidation
+from pydantic import Field, SkipValidation, StrictBool
 
 from mtrisim.errors import InputError
+from mtrisim.model import Table
 from mtrisim.scenario import limits
 from mtrisim.scenario.plugins.choices import (
     Choice,
@@ -13,6 +14,7 @@ from mtrisim.scenario.plugins.choices import (
     read_policy,
     read_process,
 )
+from mtrisim.scenario.plugins.models import TASK_KEYS, is_model, read_model
 from mtrisim.scenario.schema.curves import Curve, read_error
 from mtrisim.scenario.schema.links import LinkSection
 from mtrisim.scenario.schema.section import Section, TableSection, Where, key
@@ -51,7 +53,10 @@ class FeatureSection(Section):
     """One of a task's alternatives. What it leaves out is as on the task."""
 
     name: Name = key("Its name in the results")
-    error: Annotated[Curve, Check(read_error)] = key("The error against the age, while it is held")
+    error: Annotated[Curve | None, Check(read_error)] = key(
+        "The error against the age, while it is held; by default, measured from its signal", None
+    )
+    signal: Annotated[Signal | None, Check(read_signal)] = key("A recording to replay", None)
     channels: Annotated[int | None, whole(1, limits.UNITS, _WIDTH)] = key("Its width", None)
     compute_slots: Annotated[int | None, whole(1, limits.BUSY_SLOTS)] = key(
         "How long it holds a generator", None
@@ -91,6 +96,28 @@ class TaskSection(Section):
     link: LinkSection | None = key("A link of its own to the receiver", None)
     route: list[Name] | None = key("The nodes on a way of its own through the network", None)
 
+    @classmethod
+    def vocabulary(cls) -> list[str]:
+        return list(dict.fromkeys([*super().vocabulary(), "model"]))
+
+
+class ModelSection(TaskSection):
+    """A task of your own. Other keys are the arguments of its constructor."""
+
+    model: Annotated[Table, Check(lambda scope, table: table)] = key(
+        "A subclass of mtrisim.TaskModel: file.py:Name, or an entry point"
+    )
+
+
+def read_task(scope: Scope, entry: Any) -> TaskSection:
+    """A built-in task, or one with a model."""
+    entry = {"model": entry} if is_model(entry) else entry
+    if not (isinstance(entry, dict) and "model" in entry):
+        return TaskSection.read(entry, scope)
+    table = read_model(scope, entry, TaskSection.model_fields)
+    own = {name: entry[name] for name in TASK_KEYS if name in entry}
+    return ModelSection.read({"model": table, "name": table.name} | own, scope)
+
 
 class GroupSection(TableSection):
     """The keys of an entry of `sources` that say which sources it has."""
@@ -106,7 +133,9 @@ class GroupSection(TableSection):
 class SourceSection(Section):
     """A source, or a group of them."""
 
-    tasks: Annotated[list[TaskSection], Field(min_length=1)] = key("The tasks of each source")
+    tasks: Annotated[list[Annotated[TaskSection, Check(read_task)]], Field(min_length=1)] = key(
+        "The tasks of each source"
+    )
     generators: Annotated[int, whole(0, limits.UNITS, _RATE)] = key(
         "Features that it can compute at once", 1
     )
@@ -177,8 +206,8 @@ class PointSection(Section):
     discount: Annotated[
         float, Check(_discount, {"type": "number", "exclusiveMinimum": 0, "maximum": 1})
     ] = key("Of each slot against the one before; 1 for none")
-    max_age: Annotated[int, whole(1, limits.MAX_AGE)] = key(
-        "The age beyond which errors stay level"
+    max_age: Annotated[int | None, whole(1, limits.MAX_AGE)] = key(
+        "The age beyond which errors stay level; needed unless every task has a model", None
     )
     channels: Annotated[dict[str, int], Check(read_pools)] = key(
         "The size of the pool, or of each named pool"
@@ -205,6 +234,7 @@ class PointSection(Section):
         "Slots until the scheduler learns an outcome, or none", 0
     )
     engine: Literal["auto", "simpy", "compiled"] = key("Either gives the same results", "auto")
+    bound: StrictBool = key("Whether a lower bound comes with the runs", True)
     network: NetworkSection | None = key("Relays and routes", None)
     processes: list[Annotated[Any, Check(read_process)]] = key("SimPy processes of your own", ())
     metrics: list[Annotated[Choice, Check(read_metric)]] = key(

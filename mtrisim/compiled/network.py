@@ -1,0 +1,234 @@
+"""The network in arrays: features on their way, the resources that they hold, and the receiver."""
+
+import itertools
+
+import numpy as np
+
+from mtrisim.arrays import Floats, Ints, Record, Records, record
+from mtrisim.bundles import Bundle
+from mtrisim.compiling import index, lean
+from mtrisim.model import Action, System, feature_of
+from mtrisim.network import log
+from mtrisim.network.routes import fates_of
+from mtrisim.tasks.books import fill
+from mtrisim.tasks.state import NEVER, Books
+
+ROUTE = record("task source first hops width wait compute_slots send_slots fates held")
+"""By action. Its links begin at `first`, and its streams of losses, one a hop, at `fates`."""
+LINK = record("pool delays last_delay")
+PACKET = record("action task sampled decided sent hop due is_erased next serial")
+"""`next` is the following one in its list of the calendar; `serial` is 0 unless it is under way."""
+RECEIVER = record("freshest held age packets mask")
+"""By task. `age` is a model's own. A packet's place is `packets` plus its slot under the `mask`."""
+LEAVES, IS_DUE = range(2)
+SERIAL, ARRIVED, HEARD, LOGGED = range(4)
+
+
+class Network(Bundle):
+    """`calendar[LEAVES or IS_DUE, slot]` and `releases[slot, resource]` are rings.
+
+    `delays` has rows of (slots, the draw from which the next row holds). `arrived` is a ring of the
+    packets whose reports are still to come, and `counts` says how far it and the log are.
+    """
+
+    routes: Records
+    hops: Ints
+    links: Records
+    delays: Floats
+    packets: Records
+    receivers: Records
+    calendar: Ints
+    releases: Ints
+    in_use: Ints
+    due: Ints
+    arrived: Ints
+    counts: Ints
+
+
+def _ring(sizes: Ints) -> Ints:
+    return 1 << np.ceil(np.log2(sizes + 1)).astype(np.int64)
+
+
+def _routes(system: System) -> tuple[Records, list[str]]:
+    """A model takes its resources by its own table, so its route holds none."""
+    firsts, names = np.cumsum([0, *(len(task.route) for task in system.tasks)]), {"loss": 0}
+
+    def row(action: Action) -> tuple[int, ...]:
+        task = system.tasks[action.task]
+        feature, holds = feature_of(task, action.feature), task.model is None
+        return (
+            action.task, task.source, firsts[action.task], len(task.route),
+            holds * feature.channels, 0 if task.buffer else feature.compute_slots - 1,
+            holds * action.computes * feature.compute_slots, feature.send_slots,
+            names.setdefault(fates_of(task, feature), len(names)),
+        )  # fmt: skip
+
+    routes = np.zeros(len(system.actions), ROUTE)
+    fill(routes, (ROUTE.names or ())[:-1], map(row, system.actions))
+    routes["held"] = system._feature_actions
+    routes["fates"] *= routes["hops"].max()
+    return routes, list(names)
+
+
+def network_of(system: System, books: Books) -> tuple[Network, list[str]]:
+    """With it come the names of the streams of losses, each of which has one for every hop."""
+    (routes, names), links = _routes(system), np.zeros(len(system.links), LINK)
+    ends = np.cumsum([len(link.delay) for link in system.links])
+    links["pool"] = [len(system.sources) + link.pool for link in system.links]
+    links["delays"], links["last_delay"] = np.r_[0, ends[:-1]], ends - 1
+    slots = [slots for link in system.links for slots, _ in link.delay]
+    edges = (itertools.accumulate(chance for _, chance in link.delay) for link in system.links)
+    receivers, spans = np.zeros(len(system.tasks), RECEIVER), np.zeros(len(system.tasks), np.int64)
+    np.maximum.at(spans, books.options["task"], books.options["latency"])
+    days = _ring(spans.max())
+    spans = _ring(np.minimum(spans + (system.feedback or 0), system.slots))
+    receivers["freshest"], receivers["held"] = -system.initial_ages, np.arange(len(receivers))
+    receivers["packets"], receivers["mask"] = spans.cumsum() - spans, spans - 1
+    busy = _ring(max(routes["compute_slots"].max(), routes["send_slots"].max()))
+    network = Network(
+        routes=routes,
+        hops=np.array([hop for task in system.tasks for hop in task.route]),
+        links=links,
+        delays=np.stack([slots, list(itertools.chain.from_iterable(edges))], axis=1),
+        packets=np.zeros(spans.sum(), PACKET),
+        receivers=receivers,
+        calendar=np.full((2, days), -1),
+        releases=np.zeros((busy, len(system.capacity)), np.int64),
+        in_use=np.zeros(len(system.capacity), np.int64),
+        due=np.zeros(spans.sum(), np.int64),
+        arrived=np.zeros(_ring(spans.sum()), np.int64),
+        counts=np.zeros(4, np.int64),
+    )
+    return network, names
+
+
+@lean
+def hold(network: Network, resource: int, amount: int, until: int) -> None:
+    """Take units of a resource until the start of a slot."""
+    network.in_use[index(resource)] += amount
+    network.releases[index(until & len(network.releases) - 1), index(resource)] += amount
+
+
+@lean
+def _expect(network: Network, event: int, slot: int, place: int) -> None:
+    day = index(slot & network.calendar.shape[1] - 1)
+    network.packets[index(place)].next, network.calendar[event, day] = (
+        network.calendar[event, day],
+        place,
+    )
+
+
+@lean
+def launch(network: Network, action: int, sampled: int, slot: int) -> None:
+    """A feature sets out."""
+    route = network.routes[index(action)]
+    place = network.receivers[route.task].packets + (slot & network.receivers[route.task].mask)
+    packet = network.packets[index(place)]
+    packet.action, packet.task, packet.sampled, packet.decided = action, route.task, sampled, slot
+    network.counts[SERIAL] += 1
+    packet.sent, packet.hop, packet.is_erased, packet.serial = -1, 0, 0, network.counts[SERIAL]
+    _expect(network, LEAVES, slot + route.wait, place)
+
+
+@lean
+def carry(network: Network, slot: int, loss: Floats, fates: Floats, delays: Floats) -> None:
+    """Start the hops of this slot, as `network.routes` does. The draws are by [stream, task]."""
+    day = index(slot & network.calendar.shape[1] - 1)
+    place, network.calendar[LEAVES, day] = network.calendar[LEAVES, day], -1
+    while place >= 0:
+        packet = network.packets[index(place)]
+        route, following, hop = network.routes[index(packet.action)], packet.next, packet.hop
+        number = index(network.hops[index(route.first + hop)])
+        link = network.links[number]
+        packet.sent = packet.sent if hop else slot
+        if not packet.is_erased:
+            hold(network, link.pool, route.width, slot + route.send_slots)
+            packet.is_erased = fates[index(route.fates + hop), index(packet.task)] < loss[number]
+        delay = link.delays
+        while delay < link.last_delay and delays[hop, packet.task] >= network.delays[delay, 1]:
+            delay += 1
+        packet.hop, packet.due = (
+            hop + 1,
+            slot + route.send_slots + int(network.delays[index(delay), 0]),
+        )
+        _expect(network, IS_DUE if hop + 1 == route.hops else LEAVES, packet.due, place)
+        place = following
+
+
+@lean
+def _is_before(first: Record, second: Record) -> bool:
+    if first.sampled != second.sampled:
+        return first.sampled > second.sampled
+    return first.task < second.task or (
+        first.task == second.task and first.decided < second.decided
+    )
+
+
+@lean
+def _sorted_due(network: Network, slot: int) -> int:
+    """Put the packets that are due in the receiver's order, and return their number."""
+    due, packets, count = network.due, network.packets, 0
+    day = index(slot & network.calendar.shape[1] - 1)
+    place, network.calendar[IS_DUE, day] = network.calendar[IS_DUE, day], -1
+    while place >= 0:
+        due[count], count, place = place, count + 1, packets[index(place)].next
+    gap = count // 6 + 1
+    while gap:
+        for start in range(gap, count):
+            moved, place = due[start], start
+            while place >= gap and _is_before(
+                packets[index(moved)], packets[index(due[place - gap])]
+            ):
+                due[place], place = due[place - gap], place - gap
+            due[place] = moved
+        gap = (gap + 1) // 3
+    return count
+
+
+@lean
+def receive(network: Network, slot: int, logged: Ints) -> None:
+    """Release what is no longer held, and take in what is due, as `network.receiver` does."""
+    counts, day = network.counts, index(slot & len(network.releases) - 1)
+    for resource in range(len(network.in_use)):
+        network.in_use[resource] -= network.releases[day, resource]
+        network.releases[day, resource] = 0
+    for turn in range(_sorted_due(network, slot)):
+        packet, row = network.packets[index(network.due[turn])], index(counts[LOGGED])
+        receiver, packet.serial = network.receivers[index(packet.task)], 0
+        is_fresher = (packet.sampled > receiver.freshest) & (packet.is_erased == 0)
+        logged[row, log.TASK], logged[row, log.ACTION] = packet.task, packet.action
+        logged[row, log.SAMPLED], logged[row, log.SENT] = packet.sampled, packet.sent
+        logged[row, log.ARRIVED] = -1 if packet.is_erased else slot
+        logged[row, log.OUTCOME] = (
+            log.DELIVERED if is_fresher else log.LOST if packet.is_erased else log.STALE
+        )
+        logged[row, log.AGE] = receiver.age if receiver.age >= 0 else slot - 1 - receiver.freshest
+        receiver.freshest = packet.sampled if is_fresher else receiver.freshest
+        receiver.held = network.routes[index(packet.action)].held if is_fresher else receiver.held
+        network.arrived[index(counts[ARRIVED] & len(network.arrived) - 1)] = network.due[turn]
+        counts[LOGGED], counts[ARRIVED] = counts[LOGGED] + 1, counts[ARRIVED] + 1
+
+
+@lean
+def report(network: Network, slot: int, feedback: int, reports: Ints) -> int:
+    """Write the reports that reach the scheduler in this slot, and return their number."""
+    counts, count = network.counts, 0
+    while counts[HEARD] < counts[ARRIVED] and feedback < NEVER:
+        packet = network.packets[
+            index(network.arrived[index(counts[HEARD] & len(network.arrived) - 1)])
+        ]
+        if packet.due + feedback > slot:
+            break
+        reports[count, 0], reports[count, 1] = packet.task, packet.decided
+        reports[count, 2], counts[HEARD], count = not packet.is_erased, counts[HEARD] + 1, count + 1
+    return count
+
+
+def under_way(network: Network) -> Ints:
+    """The log's rows for the packets that have not arrived, in the order in which they set out."""
+    packets = np.sort(network.packets[network.packets["serial"] > 0], order="serial")
+    rows = np.zeros((len(packets), log.COLUMNS), np.int64)
+    rows[:, log.TASK], rows[:, log.ACTION] = packets["task"], packets["action"]
+    rows[:, log.SAMPLED], rows[:, log.SENT] = packets["sampled"], packets["sent"]
+    rows[:, log.ARRIVED], rows[:, log.OUTCOME] = -1, log.IN_FLIGHT
+    return rows

@@ -1,0 +1,243 @@
+"""The kernels of the relaxed problem: one small dynamic program for each group of tasks.
+
+Groups lie side by side in the innermost axis ("lanes"), so that the inner loops compile to vector
+instructions, and in blocks small enough for both passes to stay in the cache. Arrays are indexed
+[block, step, age - 1, lane], less the axes that they do not need.
+
+Both passes follow cohorts, not ages: a cohort keeps its row as it ages, so a step updates each row
+in place. Reading one row and writing its neighbour would keep the compiler from vectorising.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mtrisim.arrays import Floats, Ints
+from mtrisim.bundles import Bundle
+from mtrisim.compiling import kernel, lean
+from mtrisim.model import Uses
+
+Shares = NDArray[np.float32]
+
+
+class Programs(Bundle):
+    """The data of all dynamic programs.
+
+    A group is charged `cost` at the steps before `charged`. `delivery` has a row for each step,
+    and its last row holds on. `smoothing` is the width of the band of gains in which a group
+    sends at random. `mass` is the number of its tasks at each age in step 0. None of a block
+    is above age `oldest[block]` then, so the ages that none can reach are passed over. `last` is
+    the value after the last step.
+    """
+
+    cost: Floats
+    charged: Floats
+    delivery: Floats
+    smoothing: Floats
+    mass: Floats
+    oldest: Ints
+    last: Floats
+    discount: float
+
+
+class Bookings(Bundle):
+    """What each group books, laid out as `Uses`; `weight` is the amount discounted to step 0."""
+
+    start: Ints
+    resource: Ints
+    offset: Ints
+    amount: Floats
+    weight: Floats
+
+
+def bookings_of(uses: Uses, discount: float) -> Bookings:
+    """The same as `uses`, for kernels."""
+    start, resource, offset, amount = uses
+    return Bookings(
+        start, resource, offset, amount.astype(float), amount * float(discount) ** offset
+    )
+
+
+class Results(Bundle):
+    """What the passes write, block by block.
+
+    `value` is the value in step 0, and `totals` its sum over all tasks. `kept[block, step]` is the
+    value one step after `step`, with the last age twice, for as many steps as it has room for.
+    `sent` is the expected number of features; without room for any step, it is not computed.
+    """
+
+    value: Floats
+    totals: Floats
+    kept: Floats
+    sent: Floats
+
+
+class Problem(Bundle):
+    """All that the dual function takes beside the prices. `capacity` is by [resource, step]."""
+
+    programs: Programs
+    bookings: Bookings
+    results: Results
+    capacity: Floats
+    discounts: Floats
+
+
+@lean
+def place(
+    programs: Programs, member: Ints, belief: tuple[Ints, Ints, Floats], lags: Ints, slots: int
+) -> None:
+    """Put the tasks at their ages, and charge each group up to `slots` less its lag."""
+    (tasks, ages, chances), (_, oldest, lanes) = belief, programs.mass.shape
+    for group in range(len(lags)):
+        block, lane = group // lanes, group % lanes
+        programs.charged[block, lane], programs.oldest[block] = slots - lags[group], 1
+        for age in range(oldest):
+            programs.mass[block, age, lane] = 0.0
+    for entry in range(len(tasks)):
+        group, age = member[tasks[entry]], min(ages[entry], oldest)
+        programs.mass[group // lanes, age - 1, group % lanes] += chances[entry]
+        programs.oldest[group // lanes] = max(programs.oldest[group // lanes], age)
+
+
+@lean
+def fill_tolls(bookings: Bookings, prices: Floats, block: int, tolls: Floats) -> None:
+    """Set `tolls[step, lane]` to what one feature pays at `prices[resource, step]`."""
+    steps, lanes = tolls.shape
+    for step in range(steps):
+        for lane in range(lanes):
+            tolls[step, lane] = 0.0
+    for lane in range(min(lanes, len(bookings.start) - 1 - block * lanes)):
+        group = block * lanes + lane
+        for use in range(bookings.start[group], bookings.start[group + 1]):
+            row, weight = (
+                prices[bookings.resource[use], bookings.offset[use] :],
+                bookings.weight[use],
+            )
+            for step in range(min(len(row), steps)):
+                tolls[step, lane] += weight * row[step]
+
+
+@kernel
+def backward(
+    programs: Programs, block: int, tolls: Floats, value: Floats, send: Shares, kept: Floats
+) -> None:
+    """From the value at the horizon, in the first rows of `value`, to that in step 0, in its last.
+
+    `send` receives the probability of sending in every state.
+    """
+    cost, discount, width = programs.cost[block], programs.discount, programs.smoothing[block]
+    steps, ages, lanes = send.shape
+    sharpness, half = np.empty(lanes), np.empty(lanes)
+    fresh, charge = np.empty(lanes), np.empty(lanes)
+    for lane in range(lanes):
+        sharpness[lane], half[lane] = 1.0 / width[lane], 0.5 * width[lane]
+    for youngest in range(steps):
+        step = steps - 1 - youngest
+        delivery = programs.delivery[block, min(step, programs.delivery.shape[1] - 1)]
+        for lane in range(lanes):
+            value[youngest + ages, lane] = value[youngest + ages - 1, lane]
+            fresh[lane] = discount * delivery[lane] * value[youngest, lane] + tolls[step, lane]
+            charge[lane] = 1.0 if step < programs.charged[block, lane] else 0.0
+        for age in range(ages + 1 if step < len(kept) else 0):
+            for lane in range(lanes):
+                kept[step, age, lane] = value[youngest + age, lane]
+        for age in range(min(ages, programs.oldest[block] + step)):
+            cohort, chosen, error = value[youngest + 1 + age], send[step, age], cost[age]
+            for lane in range(lanes):
+                wait = discount * cohort[lane]
+                spared = delivery[lane] * wait
+                share = 0.5 + (spared - fresh[lane]) * sharpness[lane]
+                share = share if share > 0.0 else 0.0
+                share = share if share < 1.0 else 1.0
+                # In this order, since `wait - share * gain` cancels badly on steep curves.
+                cohort[lane] = (
+                    charge[lane] * error[lane]
+                    + (wait - share * spared)
+                    + share * (fresh[lane] - half[lane] * (1.0 - share))
+                )
+                chosen[lane] = share
+
+
+@lean
+def forward(programs: Programs, block: int, send: Shares, mass: Floats, sent: Floats) -> None:
+    """Set `sent[step, lane]` to the expected number of features that follow from `send`."""
+    steps, ages, lanes = send.shape
+    for age in range(ages):
+        for lane in range(lanes):
+            mass[steps + age, lane] = programs.mass[block, age, lane]
+    for step in range(steps):
+        delivery = programs.delivery[block, min(step, programs.delivery.shape[1] - 1)]
+        youngest, total = steps - step, sent[step]
+        for lane in range(lanes):
+            total[lane] = 0.0
+        for age in range(min(ages, programs.oldest[block] + step)):
+            cohort, chosen = mass[youngest + age], send[step, age]
+            for lane in range(lanes):
+                moved = cohort[lane] * chosen[lane]
+                total[lane] += moved
+                cohort[lane] -= moved * delivery[lane]
+        for lane in range(lanes):
+            mass[youngest - 1, lane] = total[lane] * delivery[lane]
+            mass[youngest + ages - 2, lane] += mass[youngest + ages - 1, lane]
+
+
+@kernel
+def solve_blocks(
+    programs: Programs,
+    bookings: Bookings,
+    prices: Floats,
+    results: Results,
+    steps: int,
+    first: int,
+    last: int,
+) -> None:
+    """Run the blocks from `first` up to `last`, for the first `steps` of the prices."""
+    _, ages, lanes = programs.cost.shape
+    tolls, cohorts = np.empty((steps, lanes)), np.empty((steps + ages, lanes))
+    send = np.empty((steps, ages, lanes), np.float32)
+    for block in range(first, last):
+        value, total = results.value[block], 0.0
+        for age in range(ages):
+            for lane in range(lanes):
+                cohorts[age, lane] = programs.last[block, age, lane]
+        fill_tolls(bookings, prices, block, tolls)
+        backward(programs, block, tolls, cohorts, send, results.kept[block])
+        for age in range(ages):
+            for lane in range(lanes):
+                value[age, lane] = cohorts[steps + age, lane]
+                total += programs.mass[block, age, lane] * value[age, lane]
+        results.totals[block] = total
+        if results.sent.shape[1]:
+            forward(programs, block, send, cohorts, results.sent[block])
+
+
+@kernel
+def evaluate(problem: Problem, prices: Floats) -> tuple[float, Floats]:
+    """`balance` after all blocks are solved, on one thread."""
+    programs, bookings, results = problem.programs, problem.bookings, problem.results
+    solve_blocks(programs, bookings, prices, results, prices.shape[1], 0, len(results.totals))
+    return balance(problem, prices)
+
+
+@kernel
+def balance(problem: Problem, prices: Floats) -> tuple[float, Floats]:
+    """The dual's value, and its gradient: the discounted excess of use over capacity."""
+    bookings, results = problem.bookings, problem.results
+    capacity, discounts = problem.capacity, problem.discounts
+    sent, lanes = results.sent, results.sent.shape[2]
+    excess, value = np.empty(prices.shape), 0.0
+    for resource in range(len(prices)):
+        for step in range(len(discounts)):
+            excess[resource, step] = -capacity[resource, step]
+            value -= discounts[step] * capacity[resource, step] * prices[resource, step]
+    for block in range(len(sent)):
+        value += results.totals[block]
+        for lane in range(min(lanes, len(bookings.start) - 1 - block * lanes)):
+            group = block * lanes + lane
+            for use in range(bookings.start[group], bookings.start[group + 1]):
+                row = excess[bookings.resource[use], bookings.offset[use] :]
+                for step in range(len(row)):
+                    row[step] += bookings.amount[use] * sent[block, step, lane]
+    for resource in range(len(prices)):
+        for step in range(len(discounts)):
+            excess[resource, step] *= discounts[step]
+    return value, excess

@@ -1,0 +1,251 @@
+"""The program of a built-in task, found by calling its rules on every state that it can reach."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from mtrisim.arrays import Floats, Ints, Record, Records, record
+from mtrisim.compiling import lean
+from mtrisim.model.table import IDLE
+from mtrisim.planning.programs import shapes
+from mtrisim.planning.programs.program import Program
+from mtrisim.planning.programs.shapes import Shape
+from mtrisim.tasks import queues, rules
+from mtrisim.tasks.books import timed
+from mtrisim.tasks.state import BARRED, ITEM, OPTION, TASK, Books, lay_out
+
+MOST_FLIGHTS, MOST_ITEMS = 24, 10_000_000
+ACTED, HEARD, NEXT, FIRST = range(4)
+"""The records in which a slot is worked out. Those of the states follow."""
+WAY = record("state option target arrived lost came missed", "times")
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """`books` has the states from `FIRST` on, and `names` their `shapes.name_of`.
+
+    `starts[age - 1, came]` is the state of slot 0, and `booked[state, resource]` what earlier
+    decisions hold of the present slot.
+    """
+
+    shape: Shape
+    program: Program
+    books: Books
+    names: Ints
+    starts: Ints
+    booked: Ints
+
+    def costs(self, curves: Floats, delivery: Floats) -> Floats:
+        """By [state, task], from `curves[task, feature, age - 1]`: the error `lag` slots on."""
+        costs = np.empty((len(self.names), len(curves)))
+        _fill_costs(self.books, self.shape.lag, curves, delivery, costs)
+        return costs
+
+
+def blank(shape: Shape) -> Books:
+    """One task of this shape. What a newer buffered feature always beats is barred."""
+    options, tasks = np.zeros(len(shape.options), OPTION), np.zeros(1, TASK)
+    for row, option in zip(options, shape.options, strict=True):
+        row["feature"], row["computes"], row["sends"], row["compute_slots"] = option[:4]
+        row["busy"] = 1 + max(offset for _, offset, _ in option.bookings)
+        row["move"] = -(option.sends > 0 and shape.rising < option.compute_slots)
+    done_by = timed(options, (option.latency for option in shape.options))
+    for name in ("queue_size", "is_fifo", "keeps", "waits", "buffer_size"):
+        tasks[name] = getattr(shape, name)
+    tasks["model"], tasks["option_count"] = -1, len(options)
+    tasks["room"] = min(shape.open_fates, MOST_FLIGHTS) + 1
+    return Books(tasks, np.zeros(lay_out(tasks, options), ITEM), options, done_by, shape.feedback)
+
+
+@functools.lru_cache(maxsize=64)
+def listing_of(shape: Shape, most_ways: int) -> Listing | None:
+    """None if the program has more ways."""
+    one = blank(shape)
+    most = min(most_ways, MOST_ITEMS // len(one.items)) + 2 * shape.last
+    books = one._replace(
+        tasks=np.zeros(FIRST + most, TASK), items=np.zeros((FIRST + most) * len(one.items), ITEM)
+    )
+    for place in range(FIRST):
+        books.tasks[place] = one.tasks[0]
+        for name in ("queue", "buffer", "flights"):
+            books.tasks[name][place] += place * len(one.items)
+    needs = np.zeros((len(shape.options), one.options["busy"].max(), len(shape.capacity)), np.int64)
+    for own, option in zip(needs, shape.options, strict=True):
+        for resource, offset, amount in option.bookings:
+            own[offset, resource] += amount
+    ways, names = np.zeros(most_ways, WAY), np.zeros(most, np.int64)
+    starts = np.zeros((shape.last, 1 + bool(shape.queue_size)), np.int64)
+    booked, capacity = np.zeros((most, len(shape.capacity)), np.int64), np.array(shape.capacity)
+    states, count = _list(
+        shape.packed(), books, needs, capacity, needs[0].copy(), shapes.empty_index(most), names,
+        starts, booked, ways,
+    )  # fmt: skip
+    if count < 0:
+        return None
+    ways = ways[:count]
+    start = np.flatnonzero(np.diff(ways["state"] << 20 | ways["option"] + 1, prepend=-1))
+    program = Program.of(
+        np.searchsorted(ways["state"][start], np.arange(states + 1)), ways["option"][start],
+        np.r_[start, count], ways["target"].copy(), ways["times"].copy(),
+        np.stack([ways[name] for name in ("arrived", "lost", "came", "missed")], axis=1),
+    )  # fmt: skip
+    end = FIRST + states
+    books = books._replace(
+        tasks=books.tasks[:end].copy(), items=books.items[: end * len(one.items)].copy()
+    )
+    return Listing(shape, program, books, names[:states].copy(), starts, booked[:states].copy())
+
+
+@lean
+def _clone(books: Books, task: Record, into: Record) -> None:
+    shapes.copy(books, task, books.items, into)
+    into.flying = task.flying
+    for place in range(task.flying):
+        books.items[into.flights + place] = books.items[task.flights + place]
+
+
+@lean
+def _book(books: Books, task: Record, needs: Ints, left: Ints) -> None:
+    """Take what the task's earlier decisions hold from `left[offset, resource]`."""
+    for place in range(task.stored + task.flying):
+        is_stored = place < task.stored
+        item = books.items[task.buffer + place if is_stored else task.flights + place - task.stored]
+        for offset in range(len(left) + item.decided):
+            # Behind a buffer, the generator goes with the stored feature, and the channels fly.
+            for resource in range(
+                task.buffer_size > 0 and not is_stored, 1 if is_stored else left.shape[1]
+            ):
+                left[offset, resource] -= needs[item.option, offset - item.decided, resource]
+
+
+@lean
+def _hear(shape: Record, books: Books, fates: int, way: Record) -> int:
+    """`HEARD` becomes `ACTED` a slot later, after the `fates`-th combination of reports.
+
+    Returns what is left of `fates`, which is above 0 if there are fewer combinations.
+    """
+    acted, heard = books.tasks[ACTED], books.tasks[HEARD]
+    _clone(books, acted, heard)
+    rules.begin(books, heard, 1)
+    way.arrived, way.lost, way.times = 0, 0, 1.0
+    for place in range(acted.flying - 1, -1, -1):
+        item = books.items[acted.flights + place]
+        option, since = books.options[item.option], 1 - item.decided - books.feedback
+        before = rules.done_by(books, option, since - 1)
+        hazard = (rules.done_by(books, option, since) - before) / (1 - before)
+        hazard = (
+            1.0 if shapes.is_told(shape, books, acted, item, acted.flying - place, 1) else hazard
+        )
+        if hazard > 0:
+            cases = 2 if hazard == 1 else 3
+            fate, fates = fates % cases, fates // cases
+            way.times *= 1 - hazard if fate == 2 else hazard
+            way.arrived, way.lost = way.arrived + (fate == 0), way.lost + (fate == 1)
+            if fate < 2:
+                rules.hear(books, heard, item.decided, fate == 0)
+    return fates
+
+
+@lean
+def _sample(shape: Record, books: Books, before: Record, case: int, way: Record) -> bool:
+    """`NEXT` becomes `HEARD` after the `case`-th way for samples to come, if there are so many."""
+    heard, task = books.tasks[HEARD], books.tasks[NEXT]
+    _clone(books, heard, task)
+    way.came = way.missed = 0
+    if not task.queue_size or (task.is_fifo and task.queued == task.queue_size):
+        return case == 0
+    # The next head is the first sample that came after the one that has left.
+    slots = 1 - books.items[before.queue].sampled if shape.is_head and before.queued else 1
+    way.came, way.missed = case < slots, case
+    if way.came:
+        queues.arrive(task, books.items, 2 - slots + case)
+    return case <= slots
+
+
+@lean
+def _numbered(shape: Record, books: Books, index: Ints, names: Ints, states: int) -> int:
+    """The number of the state `NEXT` in slot 1. If that is `states`, it is new, and is kept."""
+    task = books.tasks[NEXT]
+    shapes.tidy(shape, books, task, 1)
+    name = shapes.name_of(task, books.items)
+    place = shapes.place_of(index, name)
+    if not index[place, 1]:
+        index[place, 0], index[place, 1], names[states] = name, states + 1, name
+        books.tasks[FIRST + states] = task
+        kept, shift = books.tasks[FIRST + states], (states + 1) * books.tasks[HEARD].queue
+        kept.queue, kept.buffer, kept.flights = (
+            kept.queue + shift,
+            kept.buffer + shift,
+            kept.flights + shift,
+        )
+        _clone(books, task, kept)
+    return index[place, 1] - 1
+
+
+@lean
+def _list(
+    packed: Records, books: Books, needs: Ints, capacity: Ints, left: Ints, index: Ints,
+    names: Ints, starts: Ints, booked: Ints, ways: Records,
+) -> tuple[int, int]:  # fmt: skip
+    """Returns the numbers of states and of ways, or -1 for the latter if they are too many."""
+    shape, acted, states, count = packed[0], books.tasks[ACTED], 0, 0
+    for age in range(len(starts)):
+        for came in range(starts.shape[1]):
+            books.tasks[NEXT].freshest, books.tasks[NEXT].queued = -age, 0
+            if came:
+                queues.arrive(books.tasks[NEXT], books.items, 1)
+            starts[age, came] = _numbered(shape, books, index, names, states)
+            states += starts[age, came] == states
+    state = 0
+    while state < states:
+        task = books.tasks[FIRST + state]
+        if task.flying >= task.room:
+            return states, -1
+        for offset in range(len(left)):
+            for resource in range(len(capacity)):
+                left[offset, resource] = capacity[resource]
+        _book(books, task, needs, left)
+        for resource in range(len(capacity)):
+            booked[state, resource] = capacity[resource] - left[0, resource]
+        for number in range(IDLE, task.option_count):
+            _clone(books, task, acted)
+            if number != IDLE:
+                sampled = rules.sample_of(books, acted, books.options[number], 0)
+                for offset in range(len(left)):
+                    for resource in range(len(capacity)):
+                        if needs[number, offset, resource] > left[offset, resource]:
+                            sampled = BARRED
+                if sampled == BARRED:
+                    continue
+                rules.take(books, acted, number, sampled, 0)
+            fates = 0
+            while not _hear(shape, books, fates, ways[count]):
+                fates, case = fates + 1, 0
+                while _sample(shape, books, task, case, ways[count]):
+                    if count + 1 == len(ways) or states == len(names):
+                        return states, -1
+                    way = ways[count]
+                    way.state, way.option = state, number
+                    way.target = _numbered(shape, books, index, names, states)
+                    states, case, count = states + (way.target == states), case + 1, count + 1
+                    ways[count] = way
+        state += 1
+    return states, count
+
+
+@lean
+def _fill_costs(books: Books, lag: int, curves: Floats, delivery: Floats, costs: Floats) -> None:
+    oldest = curves.shape[2]
+    for state in range(len(costs)):
+        task = books.tasks[FIRST + state]
+        for lane in range(len(delivery)):
+            for place in range(task.flights, task.flights + task.flying):
+                books.items[place].chance = delivery[lane]
+            cost = curves[lane, task.held, min(lag - task.freshest, oldest) - 1]
+            cost *= rules.weigh(books, task, 0, lag)
+            for place in range(task.flights, task.flights + task.flying):
+                item = books.items[place]
+                feature = books.options[item.option].feature
+                cost += item.share * curves[lane, feature, min(lag - item.sampled, oldest) - 1]
+            costs[state, lane] = cost

@@ -1,0 +1,1 @@
+"""From values and what is free to the schedule of one slot."""

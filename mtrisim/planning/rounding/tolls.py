@@ -1,0 +1,89 @@
+"""What each action pays at given prices, and how twins share what the relaxed solution sends."""
+
+import numpy as np
+
+from mtrisim.arrays import Floats, Ints
+from mtrisim.bundles import Bundle
+from mtrisim.compiling import kernel, lean
+from mtrisim.model import System
+from mtrisim.planning.prices.recursion import Bookings, bookings_of
+
+TINY = float(np.finfo(float).tiny)
+
+
+class Tolls(Bundle):
+    """By action, `paid[0]` is for all that it books, and `paid[1]` for what could wait.
+
+    A later decision could still book that part. The rest is for room that is lost if it stays idle
+    now: that of each resource at its `earliest` offset, whose price is `idle`.
+    """
+
+    paid: Floats
+    earliest: Ints
+    idle: Floats
+
+
+class Tariff:
+    """The tolls of a system's actions."""
+
+    def __init__(self, system: System, discount: float) -> None:
+        uses = system.uses
+        self.bookings = bookings_of(uses, discount)
+        earliest = np.full(len(system.capacity), uses.offset.max(initial=0))
+        np.minimum.at(earliest, uses.resource, uses.offset)
+        self._discounts = discount ** np.arange(uses.offset.max(initial=0) + 1.0)
+        self._tolls = Tolls(np.zeros((2, len(system.actions))), earliest, np.zeros(len(earliest)))
+
+    def tolls(self, prices: Floats, step: int = 0) -> Tolls:
+        """At `step` of `prices[resource, step]`. The next call writes over them."""
+        _charge(self.bookings, self._discounts, prices, step, self._tolls)
+        return self._tolls
+
+    def paid(self, prices: Floats, steps: int) -> Floats:
+        """`Tolls.paid` for each of the first steps."""
+        return np.array([self.tolls(prices, step).paid.copy() for step in range(steps)])
+
+
+@lean
+def _charge(uses: Bookings, discounts: Floats, prices: Floats, step: int, tolls: Tolls) -> None:
+    for resource in range(len(prices)):
+        offset, tolls.idle[resource] = tolls.earliest[resource], 0.0
+        if step + offset < prices.shape[1]:
+            tolls.idle[resource] = discounts[offset] * prices[resource, step + offset]
+    for action in range(len(uses.start) - 1):
+        tolls.paid[0, action] = tolls.paid[1, action] = 0.0
+        for use in range(uses.start[action], uses.start[action + 1]):
+            resource, offset = uses.resource[use], uses.offset[use]
+            if step + offset < prices.shape[1]:
+                toll = prices[resource, step + offset] * uses.weight[use]
+                tolls.paid[0, action] += toll
+                tolls.paid[1, action] += toll * (offset > tolls.earliest[resource])
+
+
+@kernel
+def among_twins(kinds: Ints) -> Ints:
+    """Each task's place, from 0, among the tasks of its kind, and how many of those there are."""
+    index, found = np.zeros((4 * len(kinds) + 1, 2), np.int64), np.zeros((2, len(kinds)), np.int64)
+    for task in range(len(kinds)):
+        place = kinds[task] * 40_503 % len(index)
+        while index[place, 1] and index[place, 0] != kinds[task]:
+            place = (place + 1) % len(index)
+        found[0, task], found[1, task] = index[place, 1], place
+        index[place, 0], index[place, 1] = kinds[task], index[place, 1] + 1
+    for task in range(len(kinds)):
+        found[1, task] = index[found[1, task], 1]
+    return found
+
+
+@kernel
+def spread(benefit: Floats, owners: Ints, kinds: Ints, bands: Floats, member: Ints) -> Floats:
+    """Each action's benefit, with tasks of one of `kinds` spread over their group's band.
+
+    Of n twins, the relaxed solution moves a share; the j-th goes if that share is above j/n.
+    """
+    twins, found = among_twins(kinds), np.empty(len(benefit))
+    for action in range(len(benefit)):
+        task, own = owners[action], benefit[action]
+        shift = bands[member[task]] * ((twins[0, task] + 0.5) / twins[1, task] - 0.5)
+        found[action] = max(own - shift, TINY) if own > 0 else own
+    return found

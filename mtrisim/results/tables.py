@@ -1,0 +1,97 @@
+"""The table of a user's task model as JSON, and back without running any of their code."""
+
+import ast
+import base64
+import math
+import re
+import warnings
+import zlib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from mtrisim.model import Table
+from mtrisim.model.table import Choice, Needs
+from mtrisim.tasks.identity import ARRAYS, digest_of
+
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
+
+
+class _Text(str):
+    """Stands in for a state that only a user's code can make, and is shown as that was."""
+
+    __repr__ = str.__str__
+
+
+def encode(table: Table) -> dict[str, Any]:
+    """The states are text, and `is_literal` says whether that is enough to make them again."""
+    return {
+        "name": table.name,
+        "digest": digest_of(table),
+        "states": list(map(repr, table.states)),
+        "is_literal": is_literal(table.states),
+        "choices": [[name, dict(needs), sends] for name, needs, sends in table.choices],
+        "holdings": list(map(dict, table.holdings)),
+        **{
+            name: base64.b64encode(zlib.compress(getattr(table, name).astype(kind))).decode()
+            for name, kind in ARRAYS.items()
+        },
+    }
+
+
+def decode(data: dict[str, Any]) -> Table:
+    """The table of `encode`."""
+
+    def needs(amounts: dict[str, int]) -> Needs:
+        return tuple(sorted(amounts.items()))
+
+    with warnings.catch_warnings(action="ignore"):
+        states = tuple(map(_state, data["states"]))
+    return Table(
+        data["name"],
+        states,
+        tuple(Choice(name, needs(uses), sends) for name, uses, sends in data["choices"]),
+        tuple(map(needs, data["holdings"])),
+        **{
+            name: np.frombuffer(zlib.decompress(base64.b64decode(data[name])), kind).copy()
+            for name, kind in ARRAYS.items()
+        },
+    )
+
+
+def is_literal(value: Any) -> bool:
+    """Whether a value comes back from its text."""
+    if type(value) is tuple:
+        return all(map(is_literal, value))
+    if type(value) is float:
+        return math.isfinite(value)
+    return value is None or type(value) in (int, str, bool, bytes)
+
+
+def difference(old: dict[str, Any], new: dict[str, Any]) -> str | None:
+    """How two stored tables differ, in a few words."""
+    if old["name"] != new["name"]:
+        return f"{old['name']} there, {new['name']} now"
+    if len(old["states"]) != len(new["states"]):
+        return f"{len(old['states']):,} states there, {len(new['states']):,} now"
+    if old["digest"] != new["digest"]:
+        return "its chances, errors, ages or actions differ"
+    for before, now in zip(old["states"], new["states"], strict=True):
+        if before != now and _settled(before) != _settled(now):
+            return "its states differ"
+    return None
+
+
+def _settled(text: str) -> list[str]:
+    """Without what differs between processes: objects' addresses, and the order within sets."""
+    text = _ADDRESS.sub("", text)
+    return sorted(text) if "{" in text else [text]
+
+
+def _state(text: str) -> Hashable:
+    try:
+        hash(state := ast.literal_eval(text))
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return _Text(text)
+    return state

@@ -1,0 +1,146 @@
+"""Any set of extensions has a plan and a bound, on every rung of the ladder."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+from helpers import (
+    EXTENSIONS,
+    FEATURES,
+    INPUTS,
+    SEEDS,
+    error,
+    extended,
+    play,
+    run,
+    scenario,
+    system,
+)
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mtrisim
+from mtrisim.planning.bounds import bound
+from mtrisim.planning.bounds.exact import solve_exactly
+from mtrisim.planning.prices.reach import within_reach
+from mtrisim.planning.programs import ladder
+
+RIVALS = [{"latest", "fifo"}, {"delay", "jitter"}, {"late", "blind"}, {"dips", "features"}]
+SETS = st.lists(st.sampled_from(EXTENSIONS), min_size=2, max_size=5, unique=True)
+SLOW = pytest.mark.slow
+
+
+def check_runs_with_a_bound(names, seed=0, replications=8):
+    net = system(**extended(names, slots=20, max_age=6))
+    errors = np.array([error(net, "mgf-stationary", seed + n) for n in range(replications)])
+    log = play(net, "mgf", seed)
+    assert (np.array(log.in_use) <= net.capacity).all() and log["delivered"]
+    assert 0 < bound.lower_bound(net) < errors.mean() + 4 * errors.std() / replications**0.5
+
+
+@pytest.mark.parametrize("examples", [3, pytest.param(25, marks=SLOW)])
+def test_drawn_sets_keep_to_the_capacity_and_above_the_bound(examples):
+    settings(max_examples=examples)(
+        given(SETS, SEEDS)(lambda names, seed: check_runs_with_a_bound(names, seed))
+    )()
+
+
+@SLOW
+def test_every_pair_does():
+    for pair in itertools.combinations(EXTENSIONS, 2):
+        if set(pair) not in RIVALS:
+            check_runs_with_a_bound(pair)
+
+
+UNSURE = [
+    ("latest", "late"), ("fifo", "blind"), ("fifo", "late"), ("buffer", "dips", "jitter"),
+    ("features", "jitter"), ("buffer", "features"), ("buffer", "fifo"), ("features", "late"),
+    ("buffer", "latest", "blind"), ("slow", "hops", "late"),
+]  # fmt: skip
+
+
+@pytest.mark.parametrize("names", [UNSURE[0], *(pytest.param(n, marks=SLOW) for n in UNSURE[1:])])
+def test_the_simulator_gives_the_exact_optimum_its_value(names):
+    small = system(**extended(names, count=1, slots=10, max_age=5))
+    errors = np.array([error(small, "optimal", n) for n in range(250)])
+    assert abs(errors.mean() - solve_exactly(small).value) < 3.3 * errors.std() / 250**0.5
+
+
+@pytest.mark.parametrize("names", [*UNSURE[:3], *(pytest.param(n, marks=SLOW) for n in UNSURE[3:])])
+def test_every_rung_is_below_the_optimum_and_can_be_followed(names, monkeypatch):
+    keys = extended(names, count=2, slots=10, max_age=5)
+    optimum, rungs, found = solve_exactly(system(**keys)).value, ladder.LADDER, {}
+    monkeypatch.setattr(ladder, "STALE", 2)
+    for depth in (0, 1, 4, 5, 6, 7, 8):
+        monkeypatch.setattr(ladder, "LADDER", [rung._replace(ways=0) for rung in rungs[:depth]])
+        net = system(**keys)
+        if (given := tuple(bound.programs_to_bound(net).given)) not in found:
+            found[given] = bound.lower_bound(net)
+            assert 0.3 * optimum < found[given] <= optimum * (1 + 1e-9), given
+            assert play(net, "mgf")["sent"] > 2
+    assert found[()] > 0.9 * optimum and len(found) > 1
+
+
+@pytest.mark.parametrize("feedback", [3, "none"])
+def test_on_perfect_links_the_optimal_policy_needs_no_feedback(feedback):
+    sources = [{"link": {"delay": 1}, "tasks": [{"error": [4, 1, 6, 9]}, {"error": "age"}]}]
+    told, untold = (system(feedback=each, sources=sources) for each in (0, feedback))
+    assert error(untold, "optimal") == pytest.approx(solve_exactly(told).value, rel=1e-12)
+
+
+def test_one_lossless_task_finds_the_feature_that_pays_in_the_long_run():
+    keys = json.loads((INPUTS / "end-of-plan.json").read_text())
+    assert play(system(**keys), "mgf")["mean_error"] == pytest.approx(61.8)
+    twice = keys | {"channels": 2, "sources": keys["sources"] * 2, "slots": 200}
+    assert play(system(**twice), "mgf")["mean_error"] <= 61.8
+
+
+@settings(max_examples=8)
+@given(SEEDS)
+def test_one_task_alone_is_solved_exactly(seed):
+    rng = np.random.default_rng(seed)
+    features = [each | {"error": rng.exponential(1, 5) ** 3} for each in FEATURES]
+    task = [{"features": features}, {"error": rng.exponential(1, 5), "buffer": 2}][seed % 2]
+    sources = [{"tasks": [task | {"send_slots": int(rng.integers(1, 3))}]}]
+    alone = system(slots=90, discount=1, max_age=5, channels=2, sources=sources)
+    assert error(alone) == pytest.approx(solve_exactly(alone).value, rel=1e-9)
+
+
+def arrivals(max_age, rate=0.3, **keys):
+    sources = [{"count": 2, "link": {"loss": 0.2}, "tasks": [{"error": "age", "arrival": rate}]}]
+    return scenario(slots=200, discount=1, max_age=max_age, sources=sources, **keys)
+
+
+def test_ages_out_of_reach_cost_nothing():
+    near, far = (arrivals(max_age).points[0].system for max_age in (60, 600))
+    assert within_reach(far).max_age < 60
+    assert bound.steady_bound(far) == pytest.approx(bound.steady_bound(near), rel=1e-3)
+
+
+@pytest.mark.parametrize("curve", ["age", "1.15 ^ age", "age * (age < 70)"])
+@pytest.mark.parametrize("discount", [0.9, 1])
+def test_leaving_them_out_hardly_lowers_the_bound(curve, discount, monkeypatch):
+    sources = [
+        {"link": {"loss": 0.4}, "tasks": [{"error": curve, "weight": 4**n}]} for n in range(4)
+    ]
+    keys = {"slots": 100, "discount": discount, "max_age": 120, "sources": sources}
+    cut = bound.bounds(system(**keys))
+    monkeypatch.setattr(bound, "within_reach", lambda whole: whole)
+    whole = bound.bounds(system(**keys))
+    assert [*cut.lower, cut.steady] == pytest.approx([*whole.lower, whole.steady], rel=2e-3)
+
+
+@SLOW
+def test_nothing_is_refused_for_the_planners_sake():
+    runs = run(arrivals(450, rate=0.005, policies=["maf", "mgf-stationary"])).runs
+    assert "what waits grows no older" in runs["relaxation"][0] and runs["delivered"].min() > 0
+    dipping = {"error": "sin(age)", "buffer": 9}
+    assert run(scenario(max_age=60, sources=[{"tasks": [dipping] * 2}])).runs["lower_bound"][0] < 0
+
+
+@SLOW
+def test_the_best_bound_is_at_least_that_of_a_run():
+    study = scenario(**extended(["blind"], count=12, max_age=24))
+    best = mtrisim.bound(study, progress=False)["lower_bound"][0]
+    assert best >= run(study).runs["lower_bound"][0]
