@@ -4,6 +4,7 @@ numba's own cache lies inside the package, and notices no change in another file
 """
 
 import contextlib
+import dis
 import functools
 import hashlib
 import os
@@ -58,19 +59,21 @@ def _described(value: Any, names: tuple[str, ...] = ()) -> Iterator[object]:
         yield value, getattr(value, "_fields", ())
 
 
-def _names(code: types.CodeType) -> tuple[str, ...]:
-    nested = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return sum(map(_names, nested), code.co_names)
+def _names(code: types.CodeType, *operations: str) -> tuple[str, ...]:
+    found = [step.argval for step in dis.get_instructions(code) if step.opname in operations]
+    for nested in (each for each in code.co_consts if isinstance(each, types.CodeType)):
+        found += _names(nested, *operations)
+    return tuple(dict.fromkeys(found))
 
 
 @functools.cache
 def _digest(function: types.FunctionType) -> str:
     """Of a function's code, and of every constant and kernel that it names, in whatever file."""
-    names, scope = _names(function.__code__), function.__globals__
+    names, scope = _names(function.__code__, "LOAD_ATTR", "LOAD_METHOD"), function.__globals__
     code = (function.__code__, function.__defaults__)
     doc = function.__doc__ and repr((function.__doc__, ()))
     parts: list[object] = [each for each in map(repr, _described(code)) if each != doc]
-    for name in names:
+    for name in _names(function.__code__, "LOAD_GLOBAL"):
         parts += _described(scope[name], names) if name in scope else ()
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 

@@ -1,4 +1,6 @@
+import importlib
 import os
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -6,6 +8,7 @@ from pathlib import Path
 import pytest
 from helpers import write
 
+import mtrisim
 from mtrisim import kernel_cache
 
 OUTER = """
@@ -38,6 +41,39 @@ def called(value=1, scale=1, preamble="", **settings):
 def test_a_constant_of_another_file_is_in_the_key_and_nothing_is_written_to_the_package():
     assert [called(), called(), called(scale=7)] == [(1, 0), (1, 1), (7, 0)]
     assert {path.suffix for path in Path("kernels").rglob("*")} == {".py"}
+
+
+def test_every_kernel_has_a_key():
+    """The cache is silent about its failures, and one without a key would compile in every run."""
+    parts = ("tasks", "planning", "knowledge", "policies", "compiled", "results", "recordings")
+    names = [
+        found.name
+        for part in parts
+        for found in pkgutil.walk_packages([f"{mtrisim.__path__[0]}/{part}"], f"mtrisim.{part}.")
+        if not found.name.endswith("lstm")
+    ]
+    kernels = {
+        each.py_func
+        for name in names
+        for each in vars(importlib.import_module(name)).values()
+        if hasattr(each, "py_func")
+    }
+    assert len(set(map(kernel_cache._digest, kernels))) == len(kernels) > 50
+
+
+@pytest.mark.slow
+def test_a_second_command_compiles_nothing():
+    script = """
+import mtrisim
+from numba.core import event
+with event.install_recorder("numba:compile") as recorder:
+    for name in ("start", "harq", "buffers", "bursts", "long"):
+        study = mtrisim.example(name).set(slots=1200 if name == "long" else 20, replications=1)
+        mtrisim.run(study, jobs=1, progress=False)
+print({each.data["dispatcher"].__name__ for _, each in recorder.buffer})
+"""
+    printed = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert printed[1].strip() == "set()"
 
 
 @pytest.mark.slow

@@ -62,7 +62,7 @@ UNSURE = [
 
 @pytest.mark.parametrize("names", [UNSURE[0], *(pytest.param(n, marks=SLOW) for n in UNSURE[1:])])
 def test_the_simulator_gives_the_exact_optimum_its_value(names):
-    small = system(**extended(names, count=1, slots=10, max_age=5))
+    small = system(**extended(names, count=1, slots=10, max_age=7 if "slow" in names else 5))
     errors = np.array([error(small, "optimal", n) for n in range(250)])
     assert abs(errors.mean() - solve_exactly(small).value) < 3.3 * errors.std() / 250**0.5
 
@@ -71,13 +71,16 @@ def test_the_simulator_gives_the_exact_optimum_its_value(names):
 def test_every_rung_is_below_the_optimum_and_can_be_followed(names, monkeypatch):
     keys = extended(names, count=2, slots=10, max_age=5)
     optimum, rungs, found = solve_exactly(system(**keys)).value, ladder.LADDER, {}
+    # The low rungs take a curve that dips at its least, as if every slot had that error.
+    least = system(**keys).errors.min(axis=1).mean() * sum(0.9**slot for slot in range(10))
+    floor = least if "dips" in names else 0.3 * optimum
     monkeypatch.setattr(ladder, "STALE", 2)
     for depth in (0, 1, 4, 5, 6, 7, 8):
         monkeypatch.setattr(ladder, "LADDER", [rung._replace(ways=0) for rung in rungs[:depth]])
         net = system(**keys)
         if (given := tuple(bound.programs_to_bound(net).given)) not in found:
             found[given] = bound.lower_bound(net)
-            assert 0.3 * optimum < found[given] <= optimum * (1 + 1e-9), given
+            assert floor * (1 - 1e-9) <= found[given] <= optimum * (1 + 1e-9), given
             assert play(net, "mgf")["sent"] > 2
     assert found[()] > 0.9 * optimum and len(found) > 1
 
@@ -133,7 +136,7 @@ def test_leaving_them_out_hardly_lowers_the_bound(curve, discount, monkeypatch):
 
 @SLOW
 def test_nothing_is_refused_for_the_planners_sake():
-    runs = run(arrivals(450, rate=0.005, policies=["maf", "mgf-stationary"])).runs
+    runs = run(arrivals(450, rate=0.005, policies=["maf", "mgf-stationary"]).set(slots=900)).runs
     assert "what waits grows no older" in runs["relaxation"][0] and runs["delivered"].min() > 0
     dipping = {"error": "sin(age)", "buffer": 9}
     assert run(scenario(max_age=60, sources=[{"tasks": [dipping] * 2}])).runs["lower_bound"][0] < 0

@@ -64,7 +64,7 @@ def test_a_file_that_is_read_in_every_slot():
 def test_a_log_of_its_own_and_a_generator_at_rest_are_no_fault():
     code = """
 RNG = np.random.default_rng(1)
-W = RNG.random(3)
+W = 9 + RNG.random(3)
 def Mine(view):
     with open("log.txt", "a") as log:
         print(view.slot, RNG, file=log)
