@@ -25,8 +25,12 @@ def _bound(scenario: mtrisim.Scenario) -> float:
     return 1 / mtrisim.bound(scenario, progress=False)["lower_bound"][0]
 
 
-def _links(*kinds: str):
-    return lambda n: drawn(kinds[n % len(kinds)], n).set(replications=4)
+def _steady_bound(scenario: mtrisim.Scenario) -> float:
+    return 1 / mtrisim.bound(scenario.set(slots=1000), progress=False)["steady_bound"][0]
+
+
+def _links(*kinds: str, is_small: bool = False):
+    return lambda n: drawn(kinds[n % len(kinds)], n, is_small=is_small).set(replications=4)
 
 
 def _small(number: int) -> mtrisim.Scenario:
@@ -41,13 +45,17 @@ def _no_cuts(*_: object) -> list:
     return []
 
 
+CUTS = "mtrisim.planning.programs.cuts._cuts", _no_cuts
+TEAMS = f"{BOUND}.teams.MOST_TASKS", 0
 REFINEMENTS = {
     "beam search": (_error, _small, 5, f"{MGF}.DEPTH", 1),
     "rollouts": (_error, _links("wide", "slow"), 1, "mtrisim.planning.rounding.rollout.STEPS", 1),
     "packing": (_error, _links("wide"), 1, f"{MGF}.NODES", 0),
     "twins": (_error, _paper, 1, f"{MGF}.spread", lambda benefit, *_: benefit),
-    "cuts": (_bound, _links("wide"), 1, "mtrisim.planning.programs.cuts._cuts", _no_cuts),
-    "teams": (_bound, _links("wide", "slow"), 1, f"{BOUND}.teams.MOST_TASKS", 0),
+    "cuts": (_bound, _links("wide"), 1, *CUTS),
+    "cuts, in the steady bound": (_steady_bound, _links("wide"), 1, *CUTS),
+    "teams": (_bound, _links("wide", "slow"), 1, *TEAMS),
+    "teams, among three tasks": (_bound, _links("wide", "slow", is_small=True), 1, *TEAMS),
 }
 
 

@@ -1,6 +1,7 @@
 """The dual function of the relaxed problem, for tasks that are any program."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,6 +39,11 @@ class Part:
     values: Floats
     last: Floats | float = 0.0
     taken: Floats = dataclasses.field(default_factory=lambda: np.zeros(0))
+
+    @functools.cached_property
+    def turned(self) -> dict[int, Any]:
+        """The `books` by [resource, (pattern, lane)]."""
+        return {offset: book.T for offset, book in self.books.items()}
 
     def tolls(self, prices: Floats, discount: float) -> Floats:
         """What each pattern pays, by [step, pattern, lane]."""
@@ -180,8 +186,8 @@ class ProgramDual(Dual):
             taken = np.zeros((steps, part.books[0].shape[0]))
             part.taken = taken.reshape(steps, -1, size[1])
             moves.forward(part.block, shares, 0.0, part.mass.copy(), part.taken, self._least)
-            for offset, book in part.books.items():
-                excess[:, offset:] += (taken[: max(steps - offset, 0)] @ book).T
+            for offset, book in part.turned.items():
+                excess[:, offset:] += book @ taken[: max(steps - offset, 0)].T
         self._valued_at = prices
         return value, excess * self.discounts
 

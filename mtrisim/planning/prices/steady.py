@@ -16,6 +16,8 @@ from mtrisim.planning.prices.frontier import Frontier, frontier, relative_values
 from mtrisim.planning.programs.groups import Groups
 
 MOST_CUTS, TOLERANCE = 300, 1e-9
+BATCH = 5000
+"""About so many groups, of whole sources, are priced at once. That spares memory."""
 
 
 class Steady(NamedTuple):
@@ -66,31 +68,37 @@ class Market:
         np.add.at(booked, (uses.owners(), columns), uses.amount)
         self.generators, self.channels = booked[:, 0], booked[:, 1:]
         self._sizes = np.bincount(groups.member)
-        falls = -np.diff(self.frontier.rates)
-        self._owners, steps = np.nonzero((falls > 0) & (self.frontier.tolls > 0))
-        self._falls, self._worth = (
-            each[self._owners, steps] for each in (falls, self.frontier.tolls)
-        )
+        order = np.argsort(self.sources, kind="stable")
+        ends = np.searchsorted(self.sources[order], self.sources[order[BATCH::BATCH]])
+        self._batches = [self._steps(batch) for batch in np.split(order, ends)]
+
+    def _steps(self, groups: Ints) -> tuple[Ints, Floats, Floats]:
+        """For each step from rule to rule: its group, the fall in rate, and the toll."""
+        falls, tolls = -np.diff(self.frontier.rates[groups]), self.frontier.tolls[groups]
+        rows, steps = np.nonzero((falls > 0) & (tolls > 0))
+        return groups[rows], falls[rows, steps], tolls[rows, steps]
 
     def at(self, pools: Floats) -> Steady:
         """The best prices of the generators beside these of the pools."""
         tolls = (self.channels * pools).sum(axis=1)
-        steps = np.flatnonzero(self._worth > tolls[self._owners])
-        owners, falls = self._owners[steps], self._falls[steps]
-        sources, loads = self.sources[owners], falls * (self._sizes * self.generators)[owners]
-        is_short = np.bincount(sources, loads, self.split) > self.capacity[: self.split]
-        prices = np.r_[np.zeros(self.split), pools]
-        if len(rivals := np.flatnonzero(is_short[sources])):
-            worth = (self._worth[steps] - tolls[owners]) / self.generators[owners]
-            rivals = rivals[np.lexsort((-worth[rivals], sources[rivals]))]
-            source, load = sources[rivals], loads[rivals]
-            ahead = load.cumsum() - load
-            ahead -= ahead[np.searchsorted(source, source)]
-            served = np.clip((self.capacity[source] - ahead) / load, 0, 1)
-            falls[rivals] *= served
-            np.maximum.at(prices, source[served < 1], worth[rivals][served < 1])
+        prices, rates = np.r_[np.zeros(self.split), pools], np.zeros(len(tolls))
+        for batch in self._batches:
+            steps = np.flatnonzero(batch[2] > tolls[batch[0]])
+            owners, falls, worth = (each[steps] for each in batch)
+            sources, generators = self.sources[owners], self.generators[owners]
+            loads = falls * (self._sizes[owners] * generators)
+            is_short = np.bincount(sources, loads, self.split) > self.capacity[: self.split]
+            if len(rivals := np.flatnonzero(is_short[sources])):
+                worth = (worth - tolls[owners]) / generators
+                rivals = rivals[np.lexsort((-worth[rivals], sources[rivals]))]
+                source, load = sources[rivals], loads[rivals]
+                ahead = load.cumsum() - load
+                ahead -= ahead[np.searchsorted(source, source)]
+                served = np.clip((self.capacity[source] - ahead) / load, 0, 1)
+                falls[rivals] *= served
+                np.maximum.at(prices, source[served < 1], worth[rivals][served < 1])
+            rates += np.bincount(owners, falls, len(tolls))
         tolls += self.generators * prices[self.sources]
-        rates = np.bincount(owners, falls, len(tolls)).astype(float)
         value = (self._sizes * self.frontier.least(tolls)).sum() - (prices * self.capacity).sum()
         use = ((self._sizes * rates)[:, None] * self.channels).sum(axis=0)
         return Steady(float(value), prices, tolls, rates, use - self.capacity[self.split :])
