@@ -17,13 +17,20 @@ def writing(path: Path) -> Iterator[None]:
         raise WriteError(f"{path} cannot be written: {error.strerror or error}") from error
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Give `path` this content, whole or not at all."""
+@contextlib.contextmanager
+def drafting(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` if the block ends well."""
     draft = path.with_name(f".{path.name}.draft")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_bytes(content)
+            yield draft
             os.replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Give `path` this content, whole or not at all."""
+    with drafting(path) as draft:
+        draft.write_bytes(content)

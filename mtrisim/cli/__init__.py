@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mtrisim.cli import fitting, interrupts, measuring, studies
+from mtrisim.cli import fitting, interrupts, measuring, studies, videos
 from mtrisim.errors import InputError, MtrisimError, MtrisimWarning
 from mtrisim.version import VERSION
 
@@ -28,7 +28,8 @@ curve = typer.Typer(help="Measure an error curve from a recording.", **_STYLE)
 for _measure in (measuring.boxes, measuring.masks, measuring.series):
     curve.command()(_measure)
 app.add_typer(curve, name="curve")
-app.command()(fitting.fit_link)
+for _command in (videos.detect, videos.segment, videos.split, fitting.fit_link):
+    app.command()(_command)
 app.command()(studies.examples)
 app.command()(studies.schema)
 
