@@ -45,6 +45,8 @@ class _Senses:
         ranges: list[tuple[Any, Any]] = [(0, system.max_age), (least, span), (0, 1), (0, sizes)]
         ranges += [(0, system.max_age), (0, 1)] * (not self._is_sure)
         ranges += [(0, system.max_age), (0, 1)] * self._has_stocks
+        stores = [max(system.sources[task.source].store, 1) for task in system.tasks]
+        ranges += [(0, np.array(stores))] * bool(system._spenders)
         ranges += [(0, 1)] * ((not system.is_plain) + len(self._models))
         pairs = list(zip(self._parts(view), ranges, strict=True))
         self._least, self._span = (
@@ -69,6 +71,8 @@ class _Senses:
         if self._has_stocks:
             waiting = [(w[0] + 1, w[-1] + 1, len(w)) if w else (0, 0, 0) for w in view.waiting]
             parts += [np.ravel(waiting), view.held / (1 + view.held)]
+        if view.system._spenders:
+            parts.append(np.nan_to_num(view.energy, posinf=0))
         if not view.system.is_plain:
             parts.append(view.available)
         states = view._books.tasks["state"]

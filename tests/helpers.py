@@ -215,14 +215,32 @@ OF_TASKS = {
     "latest": {"arrival": 0.5},
     "fifo": {"arrival": 0.3, "queue": "fifo", "queue_size": 2},
     "features": {"features": FEATURES},
+    "periodic": {"arrival": {"every": 3, "offset": 1}},
+    "resend": {"arrival": 0.4, "resend": True},
+    "service": {"send_slots": {1: 0.7, 3: 0.3}},
+    "toil": {"compute_slots": {1: 0.6, 3: 0.4}},
 }
 OF_LINKS = {
     "bursts": {"loss": {"good_to_bad": 0.2, "bad_to_good": 0.3, "good": 0.1}},
     "delay": {"delay": 1},
     "jitter": {"delay": {0: 0.6, 2: 0.4}},
+    "seen": {"seen": True},
+}
+OF_SOURCES = {
+    "battery": {"energy": {"harvest": 0.3, "store": 2}},
+    "budget": {"energy": {"harvest": 0.25, "store": 30}},
 }
 OF_SYSTEMS = {"late": {"feedback": 2}, "blind": {"feedback": "none"}}
-EXTENSIONS = [*OF_TASKS, *OF_LINKS, *OF_SYSTEMS, "hops"]
+EXTENSIONS = [*OF_TASKS, *OF_LINKS, *OF_SOURCES, *OF_SYSTEMS, "hops"]
+REFUSED = [
+    {"toil", "buffer"}, {"toil", "features"}, {"toil", "hops"}, {"toil", "seen"}, {"slow", "seen"},
+    {"service", "features"}, {"service", "hops"}, {"features", "seen"}, {"resend", "fifo"},
+    {"resend", "buffer"},
+]  # fmt: skip
+
+
+def go_together(names):
+    return not any(pair <= set(names) for pair in REFUSED)
 
 
 def extended(names, count=3, **keys):
@@ -236,6 +254,8 @@ def extended(names, count=3, **keys):
     tasks = [task | {"weight": 1 + number} for number in range(max(count - 1, 1))]
     tasks += [{"error": "age ^ 2 / 3"}] * (count > 1)
     sources = [{"name": f"s{number}", "tasks": [own]} for number, own in enumerate(tasks)]
+    for name in names:
+        sources[0] |= OF_SOURCES.get(name, {})
     if "hops" not in names:
         return top | {"sources": [source | {"link": link} for source in sources]} | keys
     links = [{"from": source["name"], "to": "relay", "pool": "up"} | link for source in sources]

@@ -28,8 +28,9 @@ curve = typer.Typer(help="Measure an error curve from a recording.", **_STYLE)
 for _measure in (measuring.boxes, measuring.masks, measuring.series):
     curve.command()(_measure)
 app.add_typer(curve, name="curve")
-for _command in (videos.detect, videos.segment, videos.split, fitting.fit_link):
-    app.command()(_command)
+for _film in (videos.detect, videos.segment, videos.split):
+    app.command()(_film)
+app.command()(fitting.fit_link)
 app.command()(studies.examples)
 app.command()(studies.schema)
 

@@ -10,7 +10,7 @@ from mtrisim.compiled import network as net
 from mtrisim.compiled.losses import loss_tables
 from mtrisim.compiling import index, lean
 from mtrisim.errors import PolicyError
-from mtrisim.knowledge import belief
+from mtrisim.knowledge import belief, timers
 from mtrisim.knowledge.ledger import Ledger, admit, commit, ledger_of, note_holdings
 from mtrisim.knowledge.link_belief import Links, links_of
 from mtrisim.model import System
@@ -22,23 +22,25 @@ from mtrisim.policies.base import Policy, rule_of, traced
 from mtrisim.policies.plan import Plan, follow
 from mtrisim.policies.rule import LOT, Rule, rank
 from mtrisim.streams import Streams, hop_stream, stream
-from mtrisim.tasks import models
+from mtrisim.tasks import models, stores
 from mtrisim.tasks.books import books_of
 from mtrisim.tasks.state import NOTHING, Books
 
-LOTS, ARRIVALS, STEPS, DELAYS = range(4)
+LOTS, ARRIVALS, STEPS, HARVESTS, COMPUTES, SENDS, DELAYS = range(7)
 """The first streams of draws. One of delays follows for each hop, and then those of losses."""
 
 
 class _Run(Bundle):
-    """A run's state, and space to work in."""
+    """A run's state, and space to work in. So many tasks' first links are `probed` in each slot."""
 
     books: Books
     tables: models.Tables
     links: Links
     ledger: Ledger
+    timers: timers.Timers
     network: net.Network
     first_fates: int
+    probed: int
     rates: Floats
     has_come: Bools
     gets_through: Bools
@@ -95,9 +97,11 @@ def _prepared(
     hops, has_jitter = range(network.routes["hops"].max()), len(network.delays) > len(system.links)
     may_lose = not system.has_independent_losses or (system.delivery < 1).any()
     generators = [
-        streams("policy") if isinstance(rule, Rule) and rule.basis == LOT else None,
+        streams("policy") if isinstance(rule, Rule) and rule.basis >= LOT else None,
         streams("arrivals") if rates.any() else None,
         streams("models") if system.tables else None,
+        streams("harvests") if system._spenders else None,
+        *(streams(name) if system._is_timed_by_chance else None for name in timers.STREAMS),
         *(hop_stream(streams, "delay", hop) if has_jitter else None for hop in hops),
         *(hop_stream(streams, name, hop) if may_lose else None for name in fates for hop in hops),
     ]
@@ -106,8 +110,10 @@ def _prepared(
         tables=tables,
         links=links_of(system),
         ledger=ledger_of(system, books),
+        timers=timers.timers_of(system),
         network=network,
         first_fates=DELAYS + len(hops),
+        probed=tasks * bool(system.tables or system._seeing),
         rates=rates,
         has_come=np.zeros(len(rates), np.bool_),
         gets_through=np.zeros(tasks, np.bool_),
@@ -148,18 +154,25 @@ def _charge(run: _Run, slot: int, out: Stretch, row: int) -> None:
 
 
 @lean
-def _act(run: _Run, action: int, sampled: int, slot: int, out: Stretch, row: int) -> None:
+def _act(
+    run: _Run, action: int, sampled: int, slot: int, luck: Floats, out: Stretch, row: int
+) -> None:
     route, room = run.network.routes[index(action)], run.ledger.room
     out.scheduled[row, index(route.task)] = True
+    task, computes, sends, wait = route.task, route.compute_slots, route.send_slots, route.wait
+    if sampled != NOTHING and timers.is_random(run.timers, task):
+        draws = luck[COMPUTES, row, task], luck[SENDS, row, task]
+        computes, sends = timers.start(run.timers, task, action, slot, draws[0], draws[1])
+        wait = min(wait, computes - 1)
     if route.compute_slots:
-        net.hold(run.network, route.source, 1, slot + route.compute_slots)
+        net.hold(run.network, route.source, 1, slot + computes)
     if out.actions.shape[1]:
         out.actions[row, route.task] = action
         for use in range(room.starts[action], room.starts[action + 1] * (route.width == 0)):
             amount = room.uses[use, AMOUNT] * room.uses[use, IS_FIRM]
             net.hold(run.network, room.uses[use, RESOURCE], amount, slot + 1)
     if sampled != NOTHING:
-        net.launch(run.network, action, sampled, slot)
+        net.launch(run.network, action, sampled, slot, wait, sends)
 
 
 @lean
@@ -176,7 +189,14 @@ def _play(
         for number in range(len(run.rates)):
             run.has_come[number] = luck[ARRIVALS, row, number] < run.rates[number]
         heard = net.report(network, slot, books.feedback, run.reports)
-        belief.take_in(books, run.links, slot, run.reports[:heard], run.has_come)
+        for number in range(run.probed):
+            link = network.hops[network.routes[number].first]
+            run.gets_through[number] = luck[run.first_fates, row, number] >= loss[link]
+        belief.take_in(books, run.links, slot, run.reports[:heard], run.has_come, run.gets_through)
+        if run.timers.count[0]:
+            timers.tick(run.timers, ledger, slot)
+        if len(ledger.stores):
+            stores.harvest(books, ledger.stores, luck[HARVESTS, row])
         _charge(run, slot, out, row)
         if has_models:
             note_holdings(books, ledger)
@@ -189,13 +209,10 @@ def _play(
             return ~slot
         commit(books, ledger, ledger.room.taken[:count], slot, run.samples)
         for place in range(count):
-            _act(run, ledger.room.taken[place], run.samples[place], slot, out, row)
+            _act(run, ledger.room.taken[place], run.samples[place], slot, luck, out, row)
         net.carry(network, slot, loss, luck[run.first_fates :, row], luck[DELAYS:, row])
         for resource in range(len(network.in_use)):
             out.in_use[row, resource] = network.in_use[resource] + ledger.held[resource]
         if has_models:
-            for number in range(len(books.tasks)):
-                link = network.hops[network.routes[number].first]
-                run.gets_through[number] = luck[run.first_fates, row, number] >= loss[link]
             models.advance(books, run.tables, run.gets_through, luck[STEPS, row])
     return first + len(out.ages)

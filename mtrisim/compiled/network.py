@@ -16,7 +16,7 @@ from mtrisim.tasks.state import NEVER, Books
 ROUTE = record("task source first hops width wait compute_slots send_slots fates held")
 """By action. Its links begin at `first`, and its streams of losses, one a hop, at `fates`."""
 LINK = record("pool delays last_delay")
-PACKET = record("action task sampled decided sent hop due is_erased next serial")
+PACKET = record("action task sampled decided sent send_slots hop due is_erased next serial")
 """`next` is the following one in its list of the calendar; `serial` is 0 unless it is under way."""
 RECEIVER = record("freshest held age packets mask")
 """By task. `age` is a model's own. A packet's place is `packets` plus its slot under the `mask`."""
@@ -119,15 +119,16 @@ def _expect(network: Network, event: int, slot: int, place: int) -> None:
 
 
 @lean
-def launch(network: Network, action: int, sampled: int, slot: int) -> None:
-    """A feature sets out."""
+def launch(network: Network, action: int, sampled: int, slot: int, wait: int, sends: int) -> None:
+    """A feature sets out. It leaves after `wait` slots, and `sends` for so many on each hop."""
     route = network.routes[index(action)]
     place = network.receivers[route.task].packets + (slot & network.receivers[route.task].mask)
     packet = network.packets[index(place)]
     packet.action, packet.task, packet.sampled, packet.decided = action, route.task, sampled, slot
     network.counts[SERIAL] += 1
     packet.sent, packet.hop, packet.is_erased, packet.serial = -1, 0, 0, network.counts[SERIAL]
-    _expect(network, LEAVES, slot + route.wait, place)
+    packet.send_slots = sends
+    _expect(network, LEAVES, slot + wait, place)
 
 
 @lean
@@ -142,14 +143,14 @@ def carry(network: Network, slot: int, loss: Floats, fates: Floats, delays: Floa
         link = network.links[number]
         packet.sent = packet.sent if hop else slot
         if not packet.is_erased:
-            hold(network, link.pool, route.width, slot + route.send_slots)
+            hold(network, link.pool, route.width, slot + packet.send_slots)
             packet.is_erased = fates[index(route.fates + hop), index(packet.task)] < loss[number]
         delay = link.delays
         while delay < link.last_delay and delays[hop, packet.task] >= network.delays[delay, 1]:
             delay += 1
         packet.hop, packet.due = (
             hop + 1,
-            slot + route.send_slots + int(network.delays[index(delay), 0]),
+            slot + packet.send_slots + int(network.delays[index(delay), 0]),
         )
         _expect(network, IS_DUE if hop + 1 == route.hops else LEAVES, packet.due, place)
         place = following

@@ -34,10 +34,13 @@ class Ages(NamedTuple):
 
 
 @lean
-def take_in(books: Books, links: Links, slot: int, reports: Ints, has_come: Bools) -> None:
+def take_in(
+    books: Books, links: Links, slot: int, reports: Ints, has_come: Bools, is_on: Bools
+) -> None:
     """Begin a slot. A report is (task, slot of the decision, whether the feature got through).
 
     `has_come` says by task whether a sample comes. It may be empty where no task has a stock.
+    `is_on` says, of the tasks that see their link, whether a send would get through it.
     """
     for number in range(len(has_come)):
         rules.begin(books, books.tasks[number], slot)
@@ -47,10 +50,13 @@ def take_in(books: Books, links: Links, slot: int, reports: Ints, has_come: Bool
         if len(links.hops):
             learn(links, number, decided, is_delivered)
     for number in range(len(has_come)):
-        if has_come[number]:
+        if has_come[number] or queues.is_due(books.tasks[number], slot):
             queues.arrive(books.tasks[number], books.items, slot)
     for number in range(len(links.hops)):
         task = books.tasks[number]
+        if task.sees:
+            task.delivery = is_on[number] * task.onward
+            continue
         task.delivery = delivery_chance(links, number, slot)
         for place in range(task.flights, task.flights + task.flying):
             books.items[place].chance = delivery_chance(links, number, books.items[place].sampled)

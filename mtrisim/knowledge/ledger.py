@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mtrisim.arrays import Bools, Floats, Ints
+from mtrisim.arrays import Bools, Floats, Ints, Records
 from mtrisim.bundles import Bundle
 from mtrisim.compiling import index, lean
 from mtrisim.model import System
@@ -21,6 +21,7 @@ from mtrisim.planning.rounding.walk import (
 )
 from mtrisim.tasks import rules
 from mtrisim.tasks.state import BARRED, Books
+from mtrisim.tasks.stores import stores_of
 
 FINE, TWICE, UNAVAILABLE, OVERBOOKED = range(4)
 
@@ -30,7 +31,7 @@ class Ledger(Bundle):
 
     What models' states have `held` may stay so for any time, so it counts at every offset. `rows`
     has the place of each action among the options. Unless the rules `may_bar` an action, nobody
-    need ask them.
+    need ask them. In the `room`, the `stores` follow the resources.
     """
 
     capacity: Ints
@@ -38,6 +39,7 @@ class Ledger(Bundle):
     held: Ints
     rows: Ints
     may_bar: int
+    stores: Records
     room: Room
 
 
@@ -53,14 +55,19 @@ def ledger_of(system: System, books: Books) -> Ledger:
     lasting = lasting[books.tasks["model"][system.action_tasks[owners[lasting]]] >= 0]
     later = uses[lasting].repeat(offsets - 1, axis=0)
     later[:, OFFSET], later[:, IS_FIRM] = np.tile(np.arange(1, offsets), len(lasting)), 0
-    owners = np.r_[owners, owners[lasting].repeat(offsets - 1)]
+    tasks_of, stores = books.tasks[["store", "energy"]][books.options["task"]], stores_of(system)
+    paying = np.flatnonzero(tasks_of["energy"] * (books.options["sends"] >= 0))
+    paid = np.zeros((len(paying), 4), np.int64)
+    paid[:, RESOURCE] = len(system.capacity) + tasks_of["store"][paying]
+    paid[:, AMOUNT] = tasks_of["energy"][paying]
+    owners = np.r_[owners, owners[lasting].repeat(offsets - 1), books.options["number"][paying]]
     order = np.argsort(owners, kind="stable")
     on_pools = np.bincount(claims.owners(), claims.resource >= len(system.sources), actions)
     booked, tasks = np.zeros((offsets, len(system.capacity)), np.int64), len(system.tasks)
     room = Room(
-        left=booked.copy(),
+        left=np.pad(booked, ((0, 0), (0, len(stores)))),
         starts=np.searchsorted(owners[order], np.arange(len(claims.start))),
-        uses=np.ascontiguousarray(np.r_[uses, later][order]),
+        uses=np.ascontiguousarray(np.r_[uses, later, paid][order]),
         seats=np.stack([books.options["number"], books.options["task"]], axis=1),
         first_pool=len(system.sources) if on_pools[:actions].all() else -1,
         best=np.full(max(2 << (actions - 1).bit_length(), 4), -np.inf),
@@ -68,7 +75,8 @@ def ledger_of(system: System, books: Books) -> Ledger:
         taken=np.zeros(tasks + 1, np.int64),
     )
     rows = np.argsort(books.options["number"])
-    return Ledger(system.capacity.copy(), booked, booked[0].copy(), rows, not system.is_plain, room)
+    capacity, held = system.capacity.copy(), booked[0].copy()
+    return Ledger(capacity, booked, held, rows, not system.is_plain, stores, room)
 
 
 @lean
@@ -99,6 +107,8 @@ def _clear(ledger: Ledger) -> None:
         for resource in range(len(ledger.held)):
             taken = ledger.booked[offset, resource] + ledger.held[resource]
             ledger.room.left[offset, resource] = ledger.capacity[resource] - taken
+    for store in range(len(ledger.stores)):
+        ledger.room.left[0, len(ledger.held) + store] = ledger.stores[store].charge
 
 
 @lean
@@ -156,7 +166,10 @@ def commit(books: Books, ledger: Ledger, actions: Ints, slot: int, samples: Ints
         task, samples[place] = books.tasks[books.options[row].task], _sample(books, row, slot)
         rules.take(books, task, row - task.options, samples[place], slot)
         for use in range(starts[actions[place]], starts[actions[place] + 1] * (len(booked) > 1)):
-            booked[uses[use, OFFSET], uses[use, RESOURCE]] += uses[use, AMOUNT] * uses[use, IS_FIRM]
+            if uses[use, IS_FIRM]:
+                booked[uses[use, OFFSET], uses[use, RESOURCE]] += uses[use, AMOUNT]
+        if task.energy and books.options[row].sends >= 0:
+            ledger.stores[task.store].charge -= task.energy
     for offset in range(len(booked) * (len(booked) > 1)):
         for resource in range(booked.shape[1]):
             booked[offset, resource] = (

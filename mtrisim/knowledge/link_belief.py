@@ -30,7 +30,7 @@ class Links(Bundle):
 
 def links_of(system: System) -> Links:
     """Before any feedback."""
-    if system.has_independent_losses or system.feedback is None:
+    if not system._learns_of_links:
         return Links(np.zeros((0, 7)), np.zeros((0, 0, 2), np.int64))
     table = [_filter(link) for link in system.links]
     # Shorter routes are padded with a last link that loses nothing.

@@ -76,7 +76,7 @@ class View:
 
     @property
     def delivery(self) -> Floats:
-        """The chance that a feature sampled now gets through."""
+        """The chance that a feature sampled now gets through; 0 if its link is seen to be off."""
         return self._books.tasks["delivery"].copy()
 
     @property
@@ -124,6 +124,11 @@ class View:
         ]
 
     @property
+    def energy(self) -> Floats:
+        """What is in the store that the task's sends draw on; inf if they take nothing."""
+        return np.where(self._books.tasks["energy"], self._books.tasks["charge"], np.inf)
+
+    @property
     def held(self) -> Ints:
         """The number of the feature that the receiver is known to hold."""
         return self._books.tasks["held"].copy()
@@ -160,6 +165,7 @@ class View:
             return self.system.delivery[tasks][None]
         numbers = np.arange(len(self.system.tasks))[tasks].ravel()
         forecast(self._links, numbers, self.slot, chances := np.empty((slots, len(numbers))))
+        chances[:1] = self.delivery[numbers]
         return chances
 
     def admit(self, scores: ArrayLike) -> Ints:

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mtrisim.model.parts import Feature, Task
+from mtrisim.model.parts import Delay, Feature, Task
 from mtrisim.model.table import GENERATORS, Table
 
 
@@ -40,6 +40,25 @@ def actions_of(tasks: Sequence[Task], tables: Sequence[Table]) -> tuple[Action, 
         first.append(own[0])
         others += own[1:]
     return (*first, *others)
+
+
+def times_of(task: Task, feature: Feature | Task) -> tuple[Delay, Delay]:
+    """How long a feature computes, and how long it sends, with the chances."""
+    return (
+        task.compute_times or ((feature.compute_slots, 1.0),),
+        task.send_times or ((feature.send_slots, 1.0),),
+    )
+
+
+def still_held(task: Task, is_generator: bool, offset: int) -> float:
+    """The chance that what a feature has booked is not given back so many slots later."""
+    if not (task.compute_times or task.send_times):
+        return 1.0
+    computes, sends = times_of(task, task)
+    if not is_generator:
+        starts = ((1, 1.0),) if task.buffer else computes
+        computes = tuple((a + b - 1, p * q) for a, p in starts for b, q in sends)
+    return 1 - sum(chance for slots, chance in computes if slots <= offset)
 
 
 def feature_of(task: Task, number: int) -> Feature | Task:

@@ -11,8 +11,8 @@ class Itinerary(NamedTuple):
     """A feature's journey, in slots after it is sampled.
 
     `bookings` has a (pool, slot) pair for every slot in which the feature may be on that pool.
-    Behind a random delay, those are more slots than any one feature uses. `departures` is the
-    mean slot in which each hop starts.
+    Behind a random delay or time, those are more slots than any one feature uses. `departures`
+    is the mean slot in which each hop starts.
     """
 
     bookings: tuple[tuple[int, int], ...]
@@ -21,17 +21,15 @@ class Itinerary(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4096)
-def itinerary(
-    compute_slots: int, send_slots: int, hops: tuple[tuple[int, Delay], ...]
-) -> Itinerary:
+def itinerary(computes: Delay, sends: Delay, hops: tuple[tuple[int, Delay], ...]) -> Itinerary:
     """The journey over `hops`, each a pool and a delay. Sending starts in the last compute slot."""
-    ready: Delay = ((compute_slots - 1, 1.0),)
+    ready = tuple((slots - 1, chance) for slots, chance in computes)
     bookings: set[tuple[int, int]] = set()
     departures = []
     for pool, delay in hops:
         departures.append(round(sum(slot * chance for slot, chance in ready)))
-        bookings.update((pool, slot + held) for slot, _ in ready for held in range(send_slots))
-        ready = _convolve(ready, tuple((send_slots + slots, chance) for slots, chance in delay))
+        bookings.update((pool, slot + held) for slot, _ in ready for held in range(sends[-1][0]))
+        ready = _convolve(ready, _convolve(sends, delay))
     return Itinerary(tuple(sorted(bookings)), tuple(departures), ready)
 
 

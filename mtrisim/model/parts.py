@@ -12,10 +12,15 @@ NO_DELAY: Delay = ((0, 1.0),)
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """A device that can run `generators` feature generators at once."""
+    """A device that can run `generators` feature generators at once.
+
+    If it has a `store` for energy, that gains a unit in a slot by the chance `harvest`.
+    """
 
     name: str
     generators: int
+    harvest: float = 0.0
+    store: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +33,10 @@ class Pool:
 
 @dataclass(frozen=True, slots=True)
 class Link:
-    """One hop between two nodes. Everything that crosses it shares its state."""
+    """One hop between two nodes. Everything that crosses it shares its state.
+
+    If it is `seen`, the scheduler knows before it decides whether a send would get through.
+    """
 
     name: str
     start: str
@@ -36,6 +44,12 @@ class Link:
     pool: int = 0
     loss: LossModel = field(default_factory=Independent)
     delay: Delay = NO_DELAY
+    seen: bool = False
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether nothing that can be known says anything about its next loss."""
+        return isinstance(self.loss, Independent) and not self.seen
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +70,9 @@ class Task:
 
     With a choice of `features`, its own curve, channels, slots and signal are those of the first.
     With a `model`, which is a place in the system's `tables`, its curve is 0 and its `channels` are
-    those of its first action, or 1.
+    those of its first action, or 1. With a `period`, samples come from the slot `offset` on, and
+    `arrival` is their rate. A send takes `energy` from the source's store. Where there are
+    `compute_times` or `send_times`, that time is drawn from them, and the slots are their longest.
     """
 
     name: str
@@ -77,6 +93,11 @@ class Task:
     noise: float = 0.0
     model: int | None = None
     resend: bool = False
+    period: int = 0
+    offset: int = 0
+    energy: int = 0
+    compute_times: Delay = ()
+    send_times: Delay = ()
 
     @property
     def extension(self) -> str | None:
@@ -85,4 +106,8 @@ class Task:
             return "model"
         if self.arrival is not None:
             return "arrival"
+        if self.compute_times or self.send_times:
+            return "send_slots" if self.send_times else "compute_slots"
+        if self.energy:
+            return "energy"
         return "buffer" if self.buffer else "features" if self.features else None

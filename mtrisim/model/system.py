@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from mtrisim.arrays import Floats, Ints
-from mtrisim.model.actions import Action, actions_of, feature_of
+from mtrisim.model.actions import Action, actions_of, feature_of, times_of
 from mtrisim.model.itinerary import Itinerary, itinerary
-from mtrisim.model.loss import Independent
 from mtrisim.model.parts import Link, Pool, Source, Task
 from mtrisim.model.table import CHANNELS, GENERATORS, Needs, Table
 
@@ -234,9 +233,8 @@ class System:
         for action in self.actions:
             feature = feature_of(task := self.tasks[action.task], action.feature)
             way = tuple(hops[hop] for hop in task.route)
-            found.append(
-                itinerary(1 if task.buffer else feature.compute_slots, feature.send_slots, way)
-            )
+            computes, sends = times_of(task, feature)
+            found.append(itinerary(((1, 1.0),) if task.buffer else computes, sends, way))
         return tuple(found)
 
     @cached_property
@@ -296,9 +294,33 @@ class System:
 
     @cached_property
     def has_independent_losses(self) -> bool:
-        """Whether the past says nothing about the losses to come."""
+        """Whether neither the past nor a look at a link says anything about the losses to come."""
         used = {hop for task in self.tasks for hop in task.route}
-        return all(isinstance(self.links[hop].loss, Independent) for hop in used)
+        return all(self.links[hop].is_independent for hop in used)
+
+    @cached_property
+    def _seeing(self) -> list[int]:
+        """The tasks whose first link is seen."""
+        return [n for n, task in enumerate(self.tasks) if self.links[task.route[0]].seen]
+
+    @property
+    def _learns_of_links(self) -> bool:
+        """Whether a scheduler can tell better slots from worse ones."""
+        return bool(self._seeing) or not (self.has_independent_losses or self.feedback is None)
+
+    @cached_property
+    def _is_timed_by_chance(self) -> bool:
+        """Whether some task computes or sends for a random time."""
+        return any(task.compute_times or task.send_times for task in self.tasks)
+
+    @cached_property
+    def _spenders(self) -> dict[int, list[int]]:
+        """For each source with a store that is drawn on, the tasks that do so."""
+        found: dict[int, list[int]] = {}
+        for number, task in enumerate(self.tasks):
+            if task.energy:
+                found.setdefault(task.source, []).append(number)
+        return found
 
 
 def _sparse(rows: Iterable[list[Booking]]) -> Uses:

@@ -42,7 +42,7 @@ class Routes:
         return loss > 0 and self._luck(fates, hop).draw(slot, task) < loss
 
     def carry(
-        self, packet: Packet, feature: Feature | Task, slot: int
+        self, packet: Packet, feature: Feature | Task, slot: int, send_slots: int
     ) -> Generator[simpy.Event, None, int]:
         """Send `packet` from `slot` on, and return the slot in which it is due at the receiver.
 
@@ -59,9 +59,9 @@ class Routes:
                 packet.sent = slot
             if not packet.is_erased:
                 if task.model is None:
-                    self.pools[link.pool].hold(feature.channels, slot + feature.send_slots)
+                    self.pools[link.pool].hold(feature.channels, slot + send_slots)
                 packet.is_erased = self.erases(packet.task, slot, hop, fates)
             if (delay := link.fixed_delay) is None:
                 delay = link.delay(self._luck("delay", hop).draw(slot, packet.task))
-            slot += feature.send_slots + delay
+            slot += send_slots + delay
         return slot

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mtrisim.arrays import Ints
 from mtrisim.errors import PolicyError, brief
-from mtrisim.knowledge import belief, ledger
+from mtrisim.knowledge import belief, ledger, timers
 from mtrisim.knowledge.link_belief import links_of
 from mtrisim.model import System
 from mtrisim.network.clock import DECIDE, Clock
@@ -17,6 +17,7 @@ from mtrisim.network.receiver import Observer
 from mtrisim.network.resource import Resource
 from mtrisim.network.source import Sources
 from mtrisim.policies.base import Policy, View, traced
+from mtrisim.tasks import stores
 from mtrisim.tasks.state import NOTHING, Books
 
 
@@ -54,7 +55,11 @@ class Scheduler:
                 (each.task, each.decided, not each.is_erased) for each in self._feedback.hear(slot)
             ]
             reports, has_come = np.array(heard, np.int64).reshape(-1, 3), self._sources.arrivals()
-            belief.take_in(books, self._links, slot, reports, has_come)
+            belief.take_in(books, self._links, slot, reports, has_come, self._sources.sight(slot))
+            if self._system._is_timed_by_chance:
+                timers.tick(self._sources.timers, self.ledger, slot)
+            if (draws := self._sources.harvests()) is not None:
+                stores.harvest(books, self.ledger.stores, draws)
             if len(has_come):
                 belief.fill_stocks(books, stocks := self._stocks[:-1])
                 self._observer.stocked(
@@ -82,14 +87,18 @@ class Scheduler:
 
     def _refusal(self, fault: int, action: int) -> PolicyError:
         system, room = self._system, self.ledger.room
+        task, why = system.actions[action].task, "has another action"
         if fault == ledger.OVERBOOKED:
             uses = room.uses[room.starts[action] : room.starts[action + 1]].tolist()
             resource, offset = next((r, t) for r, t, *_ in uses if room.left[t, r] < 0)
-            size = int(self.ledger.capacity[resource])
-            needed = size - int(room.left[offset, resource])
-            return self._resources[resource].overbooked(self._clock.slot + offset, needed, size)
-        task, why = system.actions[action].task, "has another action"
-        if fault == ledger.UNAVAILABLE:
+            if resource < len(self._resources):
+                size = int(self.ledger.capacity[resource])
+                needed = size - int(room.left[offset, resource])
+                return self._resources[resource].overbooked(self._clock.slot + offset, needed, size)
+        is_empty = self.view.energy[task] < system.tasks[task].energy
+        if fault == ledger.OVERBOOKED or (fault == ledger.UNAVAILABLE and is_empty):
+            why = "lacks the energy"
+        elif fault == ledger.UNAVAILABLE:
             state = self.view.states[task]
             is_model = system.tasks[task].model is not None
             why = f"lacks it in the state {brief(state)}" if is_model else "has nothing new to send"

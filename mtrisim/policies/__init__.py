@@ -2,6 +2,7 @@
 
 from mtrisim.policies.base import Policy, View
 from mtrisim.policies.baselines import MaximumAgeFirst, MaximumError, Random, RoundRobin
+from mtrisim.policies.broadcast import Lyapunov, Randomized
 from mtrisim.policies.indices import MaximumWeight, Whittle
 from mtrisim.policies.learning import LearningMaximumGainFirst
 from mtrisim.policies.lp_update import LPUpdate
@@ -22,6 +23,8 @@ BUILT_IN: dict[str, type[Policy]] = {
     "optimal": Optimal,
     "mgf-stationary": StationaryMaximumGainFirst,
     "mgf-learning": LearningMaximumGainFirst,
+    "lyapunov": Lyapunov,
+    "randomized": Randomized,
 }
 
 __all__ = ["BUILT_IN", "Policy", "View"]

@@ -45,8 +45,7 @@ class Horizon:
         self._programs, self.groups, system = programs, programs.groups, programs.system
         self.dual: Dual = self._dual()
         self._link_aware, self._slots = link_aware, system.slots
-        is_bursty = not system.has_independent_losses
-        self._is_learning = link_aware and is_bursty and system.feedback is not None
+        self._is_learning = link_aware and system._learns_of_links
         reach = int(system.uses.offset.max(initial=0))
         self.steps = (steps or default_steps(system, self.dual.ages)) + reach
         self.delivery = self.groups.delivery[None]

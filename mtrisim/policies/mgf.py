@@ -112,9 +112,10 @@ class MaximumGainFirst(Policy):
             can_search and system.is_one_slot and is_lossless and not programs.kinds
         )
         if programs.kinds:
-            # Rollouts draw each task's link apart, and know nothing of what models hold.
+            # Rollouts draw each task's link apart, and know only of bookings that are sure.
             shared = (system.links[hop].loss for hop in relaxed.shared_links(system))
             can_roll = all(isinstance(loss, Independent) for loss in shared)
+            can_roll &= not (system._spenders or system._is_timed_by_chance)
             can_roll &= all(len(table.holdings) == 1 for table in system.tables)
         else:
             # Rounding costs most where features are unlike in width, or book slots to come.
@@ -122,7 +123,8 @@ class MaximumGainFirst(Policy):
             can_roll = is_lumpy and system.has_independent_losses and system.is_informed
         can_roll &= can_search and not self._has_beam
         self._rollouts = Rollouts(system, self._ahead, self._tariff) if can_roll else None
-        is_random = not is_lossless or system.tables or any(task.arrival for task in system.tasks)
+        is_random = not is_lossless or bool(system.tables)
+        is_random = is_random or any(task.arrival or task.energy for task in system.tasks)
         self._kept = PERIOD if programs.kinds and is_random and not is_small else 1
         self._depth = DEPTH if self._has_beam else rollout.STEPS if can_roll else self._kept
         self._values: Any = None

@@ -18,9 +18,10 @@ from mtrisim.planning.programs.program import Program, program_of
 from mtrisim.tasks import rules
 from mtrisim.tasks.state import NEVER, Books
 
-TABLE, CHANCE, AGE, WAIT, LOT = range(5)
-"""What a task is ranked by: its entry in a table; that entry times its chance of delivery; its
-age; the slots since it was last scheduled; a uniform draw."""
+TABLE, CHANCE, DRIFT, AGE, WAIT, LOT, SHARE = range(7)
+"""What a task is ranked by: its entry in a table; that entry times its chance of delivery; that
+chance times weight * age * (age + 2); its age; the slots since it was last scheduled; a uniform
+draw; a draw that puts it ahead in the share of slots that is its entry."""
 
 
 Moves = tuple[Floats, Ints]
@@ -33,7 +34,7 @@ class Rule(Bundle):
     With `moves`, a model's actions have their entries there. With `sizes`, by action, a task's
     value less its toll is traced as its gain, and ranked per unit of size; one whose value is not
     above `least` is never sent. What arrives within `ahead` slots counts as arrived, so that it is
-    not sent again blindly.
+    not sent again blindly. If some task `sees` its link, a sure loss is skipped.
     """
 
     basis: int
@@ -47,6 +48,7 @@ class Rule(Bundle):
     owners: Ints
     moves: Floats
     move_rows: Ints
+    sees: int
 
     @classmethod
     def of(
@@ -63,7 +65,7 @@ class Rule(Bundle):
         return cls(
             basis, np.array(table, np.float64, order="C"),
             np.arange(tasks) if rows is None else rows, float(oldest), own, tolls + np.zeros(tasks),
-            float(least), NEVER * landed, owners, entries, move_rows,
+            float(least), NEVER * landed, owners, entries, move_rows, bool(system._seeing),
         )  # fmt: skip
 
     @classmethod
@@ -88,7 +90,7 @@ class Rule(Bundle):
         """By task, or by action with `moves`; and the gains, if it has any."""
         tasks, actions = len(view.system.tasks), len(view.system.actions)
         scores, gain = np.empty(actions), np.empty(tasks)
-        lots = view.rng.random(tasks) if self.basis == LOT else gain
+        lots = view.rng.random(tasks) if self.basis >= LOT else gain
         rank(view._books, self, view.slot, lots, scores, gain)
         return scores if len(self.moves) else scores[:tasks], gain if len(self.sizes) else None
 
@@ -114,6 +116,8 @@ def by_moves(system: System, entries: Callable[[int, Program, Floats, Floats], F
 def _entry(rule: Rule, number: int, age: int) -> float:
     if rule.basis == AGE:
         return float(age)
+    if rule.basis == DRIFT:
+        return rule.table[number, 0] * age * (age + 2)
     return rule.table[index(rule.rows[number]), index(max(min(age, rule.table.shape[1]), 1) - 1)]
 
 
@@ -132,10 +136,14 @@ def _expected(books: Books, rule: Rule, task: Record, number: int, slot: int) ->
 @lean
 def rank(books: Books, rule: Rule, slot: int, lots: Floats, scores: Floats, gain: Floats) -> None:
     """Set the `scores` by action, and with sizes the `gain` by task. `lots` are uniform draws."""
-    basis, tasks = rule.basis, len(books.tasks)
+    basis, tasks, point = rule.basis, len(books.tasks), lots[0]
     for number in range(tasks):
         task = books.tasks[number]
-        if basis >= WAIT:
+        if basis == SHARE:
+            # The shares lie end to end, under points that are 1 apart. The rest go by lot.
+            point -= rule.table[number, 0]
+            scores[number], point = (point < 0) + lots[number], point + (point < 0)
+        elif basis >= WAIT:
             scores[number] = float(slot - task.last_sent) if basis == WAIT else lots[number]
         elif task.flying:
             scores[number] = min(_expected(books, rule, task, number, slot), rule.oldest)
@@ -156,10 +164,15 @@ def rank(books: Books, rule: Rule, slot: int, lots: Floats, scores: Floats, gain
             scores[index(option.number)] = (
                 scores[index(option.task)] if option.is_usual else -np.inf
             )
-    for row in range(len(scores) * (basis == CHANCE)):
+    for row in range(len(scores) * (TABLE < basis < AGE)):
         option = books.options[row]
         if scores[index(option.number)] > -np.inf:
             scores[index(option.number)] *= books.tasks[index(option.task)].delivery
+    for row in range(len(scores) * rule.sees):
+        option = books.options[row]
+        task = books.tasks[option.task]
+        if task.sees and task.delivery == 0 and option.sends >= 0:
+            scores[option.number] = -np.inf
     for action in range(len(rule.sizes)):
         number = index(rule.owners[action])
         own = scores[action] - rule.tolls[number]

@@ -80,7 +80,9 @@ def _has_randomness(system: System, sent: Floats) -> bool:
     differs = [np.ptp(table.errors) > 0 for table in system.tables]
     draws = [(table.chance < 1).any() or table.starts.max() < 1 for table in system.tables]
     return any(
-        (0 < (task.arrival or 0) < 1 if task.model is None else draws[task.model])
+        (0 < (task.arrival or 0) < 1 > task.period if task.model is None else draws[task.model])
+        or (task.energy and 0 < system.sources[task.source].harvest < 1)
+        or (count and (task.compute_times or task.send_times))
         or (count and any(is_chancy[hop] for hop in task.route))
         for task, count in zip(system.tasks, sent, strict=True)
         if task.weight

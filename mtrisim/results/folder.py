@@ -29,12 +29,17 @@ class RunKey(NamedTuple):
     replication: int
 
 
+LATER = ("resend", "period", "energy", "compute_times", "send_times", "harvest", "store", "seen")
+"""Columns of a stored system that format 2 lacks."""
+
+
 def format_of(system: dict[str, Any]) -> int:
     """The oldest format that is written and whose readers can open this stored system."""
     tasks = system["tasks"]
     # A feature's signal is its sixth value.
     has_signals = any(len(feature) > 5 for own in tasks.get("features", ()) for feature in own)
-    return FORMAT if "tables" in system or "resend" in tasks or has_signals else USUAL_FORMAT
+    columns = {*system, *tasks, *system["sources"], *system["links"]}
+    return FORMAT if has_signals or columns & {"tables", *LATER} else USUAL_FORMAT
 
 
 def plain_name(text: str) -> str:

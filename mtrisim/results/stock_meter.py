@@ -11,7 +11,7 @@ from mtrisim.network.log import ACTION, ARRIVED, DELIVERED, OUTCOME, SAMPLED, SE
 
 def has_stocks(system: System) -> bool:
     """Whether a task has a buffer, a queue or a choice of features. A model's are in its state."""
-    return any(task.extension and task.model is None for task in system.tasks)
+    return any(task.buffer or task.features or task.arrival is not None for task in system.tasks)
 
 
 class StockMeter:

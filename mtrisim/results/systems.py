@@ -23,8 +23,10 @@ from mtrisim.model import (
 )
 from mtrisim.model.loss import is_built_in
 from mtrisim.results import tables
+from mtrisim.results.folder import LATER
 
 _SETTINGS = ("slots", "discount", "feedback", "warmup")
+_TIMES = ("compute_times", "send_times")
 EXTENSIONS: dict[str, Any] = {
     "buffer": 0,
     "arrival": None,
@@ -33,8 +35,13 @@ EXTENSIONS: dict[str, Any] = {
     "features": [],
 }
 """The columns of tasks that a plain system is stored without, and their values there."""
-RARE: dict[str, Any] = {"noise": 0.0, "model": None, "resend": False}
-"""The columns of tasks that are left out if they have these values throughout."""
+RARE = {
+    field.name: field.default
+    for part in (Source, Task, Link)
+    for field in dataclasses.fields(part)
+    if field.name in ("noise", "model", "offset", *LATER)
+}
+"""The columns that are left out if they have their defaults throughout."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,11 +73,10 @@ def encode(system: System, identify: Callable[[Any], str]) -> dict[str, Any]:
     tasks = _columns(system.tasks)
     tasks["route"] = [list(route) for route in tasks["route"]]
     tasks["features"] = [list(map(_encode_feature, own)) for own in tasks["features"]]
+    for name in tasks.keys() & _TIMES:
+        tasks[name] = [list(map(list, times)) for times in tasks[name]]
     if system.is_plain:
         tasks = {name: column for name, column in tasks.items() if name not in EXTENSIONS}
-    for name, usual in RARE.items():
-        if all(value == usual for value in tasks[name]):
-            del tasks[name]
     return {
         **{name: getattr(system, name) for name in _SETTINGS},
         "max_age": system.max_age,
@@ -93,6 +99,8 @@ def decode(data: dict[str, Any]) -> System:
         "delay": [tuple(map(tuple, delay)) for delay in data["links"]["delay"]],
     }
     tasks = data["tasks"] | {"route": list(map(tuple, data["tasks"]["route"]))}
+    for name in tasks.keys() & _TIMES:
+        tasks[name] = [tuple(map(tuple, times)) for times in tasks[name]]
     if "features" in tasks:
         tasks["features"] = [tuple(Feature(*f) for f in own) for own in tasks["features"]]
     return System(
@@ -107,8 +115,12 @@ def decode(data: dict[str, Any]) -> System:
 
 
 def _columns(parts: Sequence[Any]) -> dict[str, list[Any]]:
-    names = [field.name for field in dataclasses.fields(parts[0])]
-    return {name: [getattr(part, name) for part in parts] for name in names}
+    return {
+        field.name: column
+        for field in dataclasses.fields(parts[0])
+        if (column := [getattr(part, field.name) for part in parts])
+        if field.name not in RARE or set(column) != {field.default}
+    }
 
 
 def _rows(kind: Callable[..., Any], columns: dict[str, list[Any]]) -> tuple[Any, ...]:

@@ -34,21 +34,22 @@ def example(name: str) -> Scenario:
 
 def copy_example(name: str, folder: Path) -> list[Path]:
     """Copy an example and the files that it names into `folder`, unless that would change one."""
+    first = FOLDER / _file(name)
     bundled = {
-        path.relative_to(FOLDER).as_posix()
-        for path in FOLDER.rglob("*")
+        path.relative_to(first.parent).as_posix()
+        for path in first.parent.rglob("*")
         if path.is_file() and path.suffix not in (".md", ".pyc")
     }
-    needed = [_file(name)]
+    needed = [first.name]
     for file in needed:
-        lines = (FOLDER / file).read_text(encoding="utf-8").splitlines()
+        lines = (first.parent / file).read_text(encoding="utf-8").splitlines()
         code = "\n".join(line for line in lines if not line.lstrip().startswith("#"))
         # A name such as curves/{curve}.csv stands for all that fit it.
         names = {
             re.sub(r"\{\w+\}", "*", n) for n in re.findall(r"(?:[\w./-]|(?<=/)\{\w+\})+", code)
         }
         needed += sorted({f for name in names for f in fnmatch.filter(bundled, name)} - set(needed))
-    contents = {folder / file: (FOLDER / file).read_bytes() for file in needed}
+    contents = {folder / file: (first.parent / file).read_bytes() for file in needed}
     for path, content in contents.items():
         if path.exists() and not (path.is_file() and path.read_bytes() == content):
             raise InputError(f"{path} exists and differs from the example's; move it away first")

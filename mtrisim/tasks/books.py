@@ -1,6 +1,7 @@
 """The records of a system's tasks, as they are in slot 0."""
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -25,6 +26,7 @@ def sampling(task: Task, feedback: int | None) -> dict[str, int]:
         "keeps": keeps,
         "waits": keeps and not task.resend,
         "buffer_size": task.buffer,
+        "period": task.period,
     }
 
 
@@ -71,6 +73,12 @@ def books_of(system: System, streams: Streams) -> tuple[Books, models.Tables]:
     tasks["freshest"] = tasks["last_sent"] = -system.initial_ages
     tasks["delivery"] = tasks["usual"] = system.delivery
     tasks["weight"] = [task.weight for task in system.tasks]
+    fill(tasks, ("due", "energy"), ((task.offset, task.energy) for task in system.tasks))
+    for store, own in enumerate(system._spenders.values()):
+        tasks["store"][own] = store
+    for number in system._seeing:
+        others = (1 - system.links[hop].loss.mean for hop in system.tasks[number].route[1:])
+        tasks["sees"][number], tasks["onward"][number] = True, math.prod(others)
     tasks["holdings"], tasks["age"] = system._claims[1], -1
     np.maximum.at(tasks["room"], options["task"], options["latency"])
     tasks["room"] = np.minimum(tasks["room"] + _unreported(system), system.slots)

@@ -1,4 +1,4 @@
-"""Samples that come by chance: the latest is kept, or all go in order.
+"""Samples that come by chance or by the clock: the latest is kept, or all go in order.
 
 A task that `keeps` a sample has it until it hears of its delivery. One that `waits` does not send
 it again before it has heard of the last try.
@@ -15,6 +15,12 @@ def _is_flying(task: Record, items: Records, sampled: int) -> bool:
     for place in range(task.flights, task.flights + task.flying):
         found |= items[place].sampled == sampled
     return found
+
+
+@lean
+def is_due(task: Record, slot: int) -> bool:
+    """Whether the clock brings a sample."""
+    return task.period > 0 and task.due == slot
 
 
 @lean

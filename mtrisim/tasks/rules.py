@@ -14,6 +14,8 @@ from mtrisim.tasks.state import BARRED, NOTHING, Books, put, remove
 def begin(books: Books, task: Record, slot: int) -> None:
     """Begin a slot."""
     task.dropped = 0
+    if task.due < slot:
+        task.due += task.period
     if task.stored > task.buffer_size:
         buffers.trim(task, books.items, books.options, slot)
 
@@ -26,6 +28,8 @@ def sample_of(books: Books, task: Record, option: Record, slot: int) -> int:
         return BARRED
     if option.sends < 0:
         return NOTHING
+    if task.charge < task.energy:
+        return BARRED
     return buffers.sample_of(task, books.items, option, fresh, slot) if task.buffer_size else fresh
 
 

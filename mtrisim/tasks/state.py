@@ -17,17 +17,20 @@ BARRED, NOTHING = -(2**50), 1 - 2**50
 
 TASK = record(
     # Its kind. A `queue_size` of 0 is sampling at will, and a `model` of -1 a built-in task.
-    "queue_size is_fifo keeps waits buffer_size model holdings "
+    "queue_size is_fifo keeps waits buffer_size period model holdings "
+    # Whether it sees its link; what a send takes of the store of this number, and what is in that.
+    "sees energy store charge "
     # Where its options and its lists begin, and the `room` for flights.
     "options option_count queue buffer flights room "
     # The slot of the freshest sample known to have arrived, its feature, and the lists' lengths.
     "freshest held queued stored flying "
-    # The samples given up in this slot, and the slot of the last send.
-    "dropped last_sent "
+    # The samples given up in this slot; the slots of the last send and of the next periodic sample.
+    "dropped last_sent due "
     # A model's state, the move that it makes, its age or -1, and its row of claims.
     "state move age holding",
-    # The chance that a feature sampled now gets through, and that of the long run.
-    "delivery usual weight error",
+    # The chance that a feature sampled now gets through, and that of the long run, and that of the
+    # hops after the first.
+    "delivery usual onward weight error",
 )
 ITEM = record("sampled decided option", "chance share")
 """`option` is a buffered feature's number. A flight gets through by `chance`, and `share` is the

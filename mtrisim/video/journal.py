@@ -39,8 +39,8 @@ class Journal:
                 if shot.frames.start >= done:
                     found = work(shot.frames.start, shot.pixels())
                     with writing(self.path):
-                        line = json.dumps([shot.frames.start, shot.frames.stop, found])
-                        file.write(f"{line}\n".encode())
+                        entry = json.dumps([shot.frames.start, shot.frames.stop, found])
+                        file.write(f"{entry}\n".encode())
                     progress.done, size = shot.frames.stop - frames.start, size + 1
         if not size:
             self.discard()

@@ -7,8 +7,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXTENSIONS, REFERENCE, SEEDS, extended, run, scenario, timeless, write
-from hypothesis import given, settings
+from helpers import (
+    EXTENSIONS,
+    REFERENCE,
+    SEEDS,
+    extended,
+    go_together,
+    run,
+    scenario,
+    timeless,
+    write,
+)
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import mtrisim
@@ -100,7 +110,9 @@ def test_they_do_so_with_any_extensions(examples):
     @settings(max_examples=examples)
     @given(st.lists(st.sampled_from(EXTENSIONS), min_size=2, max_size=6, unique=True), SEEDS)
     def check(names, seed):
+        assume(go_together(names))
         policies = [POLICIES[seed % 6], "mgf-stationary", POLICIES[6 + 2 * (seed // 6 % 2)]]
+        policies.append(["lyapunov", "randomized"][seed // 12 % 2])
         keys = extended(names, slots=70, discount=1, max_age=6, seed=seed, policies=policies)
         compare(scenario(**keys), 100)
 

@@ -20,7 +20,7 @@ from mtrisim.policies import BUILT_IN
 
 def linear_program(system, *, has_cuts=False):
     groups = group_tasks(system)
-    uses, capacity = with_cuts(system) if has_cuts else (system.uses, system.capacity)
+    uses, capacity = with_cuts(system)[:2] if has_cuts else (system.uses, system.capacity)
     groups = dataclasses.replace(groups, uses=uses.of(groups.leader))
     mass = np.zeros(groups.cost.shape)
     np.add.at(mass, (groups.member, np.minimum(system.initial_ages, mass.shape[1]) - 1), 1)

@@ -12,6 +12,7 @@ from helpers import (
     SEEDS,
     error,
     extended,
+    go_together,
     play,
     run,
     scenario,
@@ -27,7 +28,9 @@ from mtrisim.planning.prices.reach import within_reach
 from mtrisim.planning.programs import ladder
 
 RIVALS = [{"latest", "fifo"}, {"delay", "jitter"}, {"late", "blind"}, {"dips", "features"}]
-SETS = st.lists(st.sampled_from(EXTENSIONS), min_size=2, max_size=5, unique=True)
+SETS = st.lists(st.sampled_from(EXTENSIONS), min_size=2, max_size=5, unique=True).filter(
+    go_together
+)
 SLOW = pytest.mark.slow
 
 
@@ -49,14 +52,16 @@ def test_drawn_sets_keep_to_the_capacity_and_above_the_bound(examples):
 @SLOW
 def test_every_pair_does():
     for pair in itertools.combinations(EXTENSIONS, 2):
-        if set(pair) not in RIVALS:
+        if set(pair) not in RIVALS and go_together(pair):
             check_runs_with_a_bound(pair)
 
 
 UNSURE = [
     ("latest", "late"), ("fifo", "blind"), ("fifo", "late"), ("buffer", "dips", "jitter"),
     ("features", "jitter"), ("buffer", "features"), ("buffer", "fifo"), ("features", "late"),
-    ("buffer", "latest", "blind"), ("slow", "hops", "late"),
+    ("buffer", "latest", "blind"), ("slow", "hops", "late"), ("periodic", "late"),
+    ("periodic", "fifo", "buffer"), ("resend", "delay"), ("service", "latest"), ("toil", "battery"),
+    ("service", "buffer", "battery"),
 ]  # fmt: skip
 
 

@@ -171,7 +171,7 @@ def test_the_bound_of_a_long_queue_is_below_that_of_the_whole_queue(seed, monkey
 @pytest.mark.parametrize("seed", range(3))
 def test_the_steady_bound_is_the_linear_programs_optimum(kind, seed, monkeypatch):
     small, blocks = opened(seed, kind, tasks=3), []
-    programs, (claims, capacity) = ladder.programs_of(small, "exact"), with_cuts(small)
+    programs, (claims, capacity) = ladder.programs_of(small, "exact"), with_cuts(small)[:2]
     for program, groups, cost, *_ in programs.kinds:
         moves, states = np.arange(len(program.option)), program.owners
         for lane, task in enumerate(programs.groups.leader[groups]):

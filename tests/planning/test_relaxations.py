@@ -156,7 +156,7 @@ def test_the_bound_on_wide_and_slow_features_is_below_the_exact_optimum(seed):
 def test_no_cut_forbids_features_that_fit(widths, channels):
     widths = sorted(widths)
     sources = [{"tasks": [{"error": "age", "channels": width}]} for width in widths]
-    uses, capacity = with_cuts(system(channels=channels, sources=sources))
+    uses, capacity, _ = with_cuts(system(channels=channels, sources=sources))
     table = np.zeros((len(widths), len(capacity)))
     table[uses.owners(), uses.resource] = uses.amount
     counts = np.array(list(itertools.product(*(range(channels // w + 1) for w in widths))))

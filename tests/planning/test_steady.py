@@ -18,7 +18,7 @@ from mtrisim.planning.programs.groups import group_tasks
 def occupancy(system):
     """The stationary linear program over the shares of slots in which each task waits or sends."""
     tasks, ages = system.errors.shape
-    claims, capacity = with_cuts(system)
+    claims, capacity = with_cuts(system)[:2]
     state = np.arange(tasks * ages * 2).reshape(tasks, ages, 2)
     flow, load = (
         np.zeros((tasks, ages + 1, state.size)),

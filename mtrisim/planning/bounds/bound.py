@@ -12,7 +12,13 @@ from mtrisim.arrays import Floats
 from mtrisim.errors import InputError
 from mtrisim.model import System
 from mtrisim.planning.bounds import teams
-from mtrisim.planning.bounds.whole_run import MOST_FILLED, slots_that_count, tail, whole_run
+from mtrisim.planning.bounds.whole_run import (
+    MOST_FILLED,
+    slots_that_count,
+    tail,
+    whole_run,
+    with_stores,
+)
 from mtrisim.planning.prices.program_dual import ProgramDual, dual_of
 from mtrisim.planning.prices.reach import within_reach
 from mtrisim.planning.prices.search import Smoothed
@@ -103,7 +109,9 @@ class _Search:
             # The start and the end of such a run are next to nothing of its error.
             steps = min(steps, 3 * FEWEST_STEPS)
         steps = rough._dual.capacity.shape[1] if rough else steps
-        dual.start_afresh(system, np.repeat(self._limits.capacity[:, None].astype(float), steps, 1))
+        room = with_stores(system, self._limits)
+        dual.start_afresh(system, np.repeat(room[:, None], steps, 1))
+        self._whole_run = functools.partial(whole_run, system, dual, len(self._limits.stores))
         # Among very many tasks, a few evaluations are as good as the many that a long run affords.
         affordable = (work if programs.kinds else LEAST_WORK) // 4 // (dual.size * steps)
         self._evaluations = int(np.clip(affordable, FEWEST_EVALUATIONS, MOST_EVALUATIONS))
@@ -137,13 +145,13 @@ class _Search:
         # On a long run, the steady prices are as good as any search over large programs.
         stages = [] if is_steady and system.is_long and self._programs.kinds else self._stages
         if not is_steady or system.slots <= steps + self._filled:
-            found = max((whole_run(system, dual, prices) for prices, _ in stages), default=found)
+            found = max((self._whole_run(prices) for prices, _ in stages), default=found)
         if self._rough and not is_steady:
             return found
         # Constant prices also stand in where the search fails.
         tried = [np.repeat(self.steady.prices[:, None], steps, axis=1)]
         tried += [prices for prices, _ in stages[-1:] if is_steady]
-        return max(found, *(whole_run(system, dual, p, self.steady, self._filled) for p in tried))
+        return max(found, *(self._whole_run(p, self.steady, self._filled) for p in tried))
 
     def in_teams(self) -> float:
         """The bound of exact teams, if the prices cover all slots that count."""
@@ -161,12 +169,12 @@ class _Search:
         _ = (self._rough or self)._stages
         delivery = relaxed.foreseen(system, seed, replication, dual.groups.leader.tolist())
         dual.forecast(delivery[: dual.capacity.shape[1]])
-        return whole_run(system, dual, self._climbed()[0], delivery=delivery)
+        return self._whole_run(self._climbed()[0], delivery=delivery)
 
     @functools.cached_property
     def steady(self) -> Certificate:
         """That of the stationary relaxed problem."""
-        programs, (uses, capacity) = self._programs, self._limits
+        programs, (uses, capacity, _) = self._programs, self._limits
         if programs.kinds:
             from mtrisim.planning.prices.program_steady import solve_steady
 

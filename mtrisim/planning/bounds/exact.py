@@ -13,6 +13,7 @@ from mtrisim.arrays import Bools, Floats, Ints
 from mtrisim.errors import InputError
 from mtrisim.model import System
 from mtrisim.model.table import IDLE
+from mtrisim.planning.programs import energy
 from mtrisim.planning.programs import relaxations as relaxed
 from mtrisim.planning.programs.ladder import Kind, Programs, programs_of
 
@@ -78,9 +79,8 @@ class Member:
         if kind.listing:
             resources = [spec.source, *system.uses.of(np.array(self.actions)).resource.tolist()]
             self.held = np.zeros((len(self.cost), len(system.capacity)), np.int64)
-            beliefs = len(kind.bursts.beliefs) if kind.bursts else 1
             self.held[:, list(dict.fromkeys(resources))] = kind.listing.booked[
-                self.states // beliefs
+                self.states // kind.copies
             ]
         else:
             self.held = _dense(system, system._claims[1][number] + program.holding)[:, 0]
@@ -117,6 +117,8 @@ def check_solvable(system: System) -> None:
 def _obstacle(system: System) -> str | None:
     """What the tasks' programs leave out of the system, if anything."""
     shared = relaxed.shared_links(system)
+    if any(energy.is_priced(system, source) for source in system._spenders):
+        return f"stores of energy that each serve one task, for {energy.MOST_SENDS} sends at most"
     for number, task in enumerate(system.tasks):
         if relaxed.has_memory(system, number):
             hop, journey = relaxed.bursty_hop(system, number), system.itineraries[number]
@@ -125,11 +127,13 @@ def _obstacle(system: System) -> str | None:
                 hop and hop[1] not in shared and is_quick and task.extension in (None, "model")
             ):
                 return (
-                    "losses that are independent, or bursty on a link of one plain task or model, "
-                    "with one-slot features and immediate feedback"
+                    "losses that are independent, or bursty or seen on a link of one plain task or "
+                    "model, with one-slot features and immediate feedback"
                 )
         if any(len(system.links[hop].delay) > 1 for hop in task.route[:-1]):
             return "fixed delays before the last hop"
+        if relaxed.ends_unreported(system, number):
+            return "a random time to end with the report on its feature"
         if task.features and system.feedback is None:
             return "feedback beside a choice of features"
     if system.uses.offset.any() and any(len(table.holdings) > 1 for table in system.tables):

@@ -8,6 +8,7 @@ from mtrisim.arrays import Floats
 from mtrisim.model import System
 from mtrisim.planning.prices.dual import SHARP, Dual
 from mtrisim.planning.prices.steady import Certificate
+from mtrisim.planning.programs.cuts import Limits
 
 NEGLIGIBLE = 1e-12
 """The discount factor beyond which slots count with their least possible error."""
@@ -22,9 +23,18 @@ def slots_that_count(system: System, negligible: float) -> int:
     return min(system.slots, 2 + math.ceil(math.log(negligible) / math.log(system.discount)))
 
 
+def with_stores(system: System, limits: Limits) -> Floats:
+    """The capacity of a slot, with what a store holds at first spread over the run."""
+    slots, discount = slots_that_count(system, NEGLIGIBLE), system.discount
+    length = slots if discount == 1 else (1 - discount**slots) / (1 - discount)
+    stores = np.pad(np.array(limits.stores, float), (len(limits.capacity) - len(limits.stores), 0))
+    return limits.capacity + stores / length
+
+
 def whole_run(
     system: System,
     dual: Dual,
+    budgets: int,
     prices: Floats,
     steady: Certificate | None = None,
     filled: int = MOST_FILLED,
@@ -34,6 +44,7 @@ def whole_run(
 
     Between them stand the `steady` prices, of which so many slots are `filled` in one by one, or
     else the mean of the middle ones. `delivery[slot, group]` is each slot's chance, if it changes.
+    The last so many resources are `budgets`. Those bind no single slot, so each gets one price.
     """
     dual.smooth(SHARP)
     slots, steps = slots_that_count(system, NEGLIGIBLE), prices.shape[1]
@@ -41,6 +52,8 @@ def whole_run(
     middle = (
         steady.prices if steady else prices[:, steps // 4 : max(half, steps * 3 // 4)].mean(axis=1)
     )
+    if budgets:
+        prices = np.r_[prices[:-budgets], middle[-budgets:, None].repeat(steps, axis=1)]
     can_skip = steady is not None and system.discount == 1
     skipped = can_skip * max(slots - steps - filled - int(dual.groups.lag.max()), 0)
     gap_end, filler = half + slots - steps, np.repeat(middle[:, None], steps, axis=1)

@@ -19,7 +19,7 @@ STAY = 0.25
 STEPS, MOST_PASSES, MOST_ROUNDS, TOLERANCE = 40, 25, 120, 1e-4
 
 
-def solve_steady(dual: ProgramDual, capacity: Ints) -> Certificate:
+def solve_steady(dual: ProgramDual, capacity: Floats | Ints) -> Certificate:
     """The best prices found, for a dual without a discount. Their value is a bound in any case."""
     dual.smooth(SHARP)
     sizes, resources = np.bincount(dual.groups.member), len(capacity)

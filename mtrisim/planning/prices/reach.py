@@ -18,7 +18,7 @@ DEARER, NEGLECTED = 1.5, 5e-4
 
 def within_reach(system: System) -> System:
     """With a lower `max_age`, if half or less lowers no error that matters, and raises none."""
-    if system.max_age < 2 * FEWEST_AGES or system.tables:
+    if system.max_age < 2 * FEWEST_AGES or system.tables or system._spenders:
         return system
     twin = dataclasses.replace(system, tasks=tuple(_plain_twin(system, t) for t in system.tasks))
     groups, ages = group_tasks(twin), np.arange(system.max_age)

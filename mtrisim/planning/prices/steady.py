@@ -56,7 +56,7 @@ class Market:
     """
 
     def __init__(
-        self, system: System, groups: Groups, discount: float, capacity: Ints | None = None
+        self, system: System, groups: Groups, discount: float, capacity: Floats | Ints | None = None
     ) -> None:
         self.groups = groups
         self.capacity = (system.capacity if capacity is None else capacity).astype(float)
@@ -82,9 +82,9 @@ class Market:
         """The best prices of the generators beside these of the pools."""
         tolls = (self.channels * pools).sum(axis=1)
         prices, rates = np.r_[np.zeros(self.split), pools], np.zeros(len(tolls))
-        for batch in self._batches:
-            steps = np.flatnonzero(batch[2] > tolls[batch[0]])
-            owners, falls, worth = (each[steps] for each in batch)
+        for owners, falls, worth in self._batches:
+            steps = np.flatnonzero(worth > tolls[owners])
+            owners, falls, worth = owners[steps], falls[steps], worth[steps]
             sources, generators = self.sources[owners], self.generators[owners]
             loads = falls * (self._sizes[owners] * generators)
             is_short = np.bincount(sources, loads, self.split) > self.capacity[: self.split]

@@ -18,10 +18,12 @@ MOST_GUESSES, LEAST_GUESS = 8, 0.01
 class Atlas(Bundle):
     """Each kind has a record in `shapes`, and a task in `books` in which its states are worked out.
 
-    `kinds` is by task. `index` leads from names to states, and `deliveries` has the beliefs.
+    `kinds` and the real sizes of the `stores` are by task. `index` leads from names to states, and
+    `deliveries` has the beliefs.
     """
 
     kinds: Ints
+    stores: Ints
     shapes: Records
     books: Books
     index: Ints
@@ -45,8 +47,11 @@ def atlas_of(programs: Programs) -> Atlas:
         packed["deliveries"][number] = sum(map(len, deliveries))
         deliveries.append(kind.bursts.deliveries if kind.bursts else np.zeros(1))
         packed["beliefs"][number] = len(deliveries[-1])
+        packed["size"][number] = kind.store.size if kind.store else 0
     books = Books(tasks, np.zeros(items, ITEM), np.concatenate(options), np.zeros((0, 0)), 0)
-    return Atlas(kinds[programs.groups.member], packed, books, index, np.concatenate(deliveries))
+    sizes = np.array([source.store for source in programs.system.sources])
+    kinds, sizes = kinds[programs.groups.member], sizes[programs.system.task_sources]
+    return Atlas(kinds, sizes, packed, books, index, np.concatenate(deliveries))
 
 
 @lean
@@ -103,6 +108,8 @@ def locate(
     if task.model >= 0:
         states[0], chances[0] = task.state * shape.beliefs + belief, 1.0
         return 1
+    charge = task.charge * shape.size // max(atlas.stores[number], 1)
+    charge = max(charge, min(task.charge, task.energy))
     for place in range(task.flying - 1, -2, -1):
         chance = left
         if place >= 0:
@@ -113,7 +120,8 @@ def locate(
                 continue
             if count + 1 < MOST_GUESSES and left * (1 - item.chance) >= LEAST_GUESS:
                 chance *= item.chance
-        states[count] = _state(books, atlas, task, kind, place, slot) * shape.beliefs + belief
+        state = _state(books, atlas, task, kind, place, slot) * shape.beliefs + belief
+        states[count] = state * (shape.size + 1) + charge
         chances[count], left, count = chance, left - chance, count + 1
         if left <= 0:
             break

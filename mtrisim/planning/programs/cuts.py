@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtrisim.arrays import Ints
+from mtrisim.arrays import Floats, Ints
 from mtrisim.model import System, Uses
+from mtrisim.model.actions import still_held
+from mtrisim.planning.programs.energy import is_priced
 
 MOST_CHANNELS, MOST_WIDTHS, MOST_CUTS = 64, 4, 4
 """Beyond so many channels, what rounding wastes is too little to matter."""
@@ -16,17 +18,34 @@ class Limits(NamedTuple):
     """What each action or holding books, and the capacity, of the resources and then the cuts."""
 
     uses: Uses
-    capacity: Ints
+    capacity: Floats | Ints
+    stores: tuple[int, ...] = ()
+    """The last resources are budgets of energy, which begin with so much in hand."""
 
 
 def limits_of(system: System) -> Limits:
     """Without any cuts."""
-    return Limits(system._claims[0], system.capacity)
+    return Limits(expected(system, system._claims[0]), system.capacity)
+
+
+def expected(system: System, uses: Uses) -> Uses:
+    """Each amount times the chance that a random time has not given it back by then."""
+    if not system._is_timed_by_chance:
+        return uses
+    amounts = uses.amount.astype(float)
+    for number, action in enumerate(system.actions):
+        for use in range(uses.start[number], uses.start[number + 1]):
+            is_generator = uses.resource[use] < len(system.sources)
+            amounts[use] *= still_held(system.tasks[action.task], is_generator, uses.offset[use])
+    return uses._replace(amount=amounts)
 
 
 def with_cuts(system: System) -> Limits:
-    """Each cut gives every width a weight, and allows the most weight that fits into its pool."""
-    uses, capacity = limits_of(system).uses, system.capacity.tolist()
+    """Each cut gives every width a weight, and allows the most weight that fits into its pool.
+
+    After the cuts come the stores that are priced, each with its harvest for a capacity.
+    """
+    uses, capacity = system._claims[0], system.capacity.tolist()
     entries = [(uses.owners(), *uses[1:])]
     for pool in range(len(system.sources), len(system.capacity)):
         own = np.flatnonzero(uses.resource == pool)
@@ -43,10 +62,19 @@ def with_cuts(system: System) -> Limits:
                 )
             )
             capacity.append(most)
+    sources = [source for source in system._spenders if is_priced(system, source)]
+    for source in sources:
+        actions = (n for task in system._spenders[source] for n in system.actions_by_task[task])
+        sends = np.array([number for number in actions if system.actions[number].sends >= 0])
+        costs = np.array([system.tasks[task].energy for task in system.action_tasks[sends]])
+        entries.append((sends, np.full(len(sends), len(capacity)), 0 * sends, costs))
+        capacity.append(system.sources[source].harvest)
+    stores = tuple(system.sources[source].store for source in sources)
     owners, *columns = map(np.concatenate, zip(*entries, strict=True))
     order = np.argsort(owners, kind="stable")
     start = np.searchsorted(owners[order], np.arange(len(uses.start)))
-    return Limits(Uses(start, *(column[order] for column in columns)), np.array(capacity))
+    uses = Uses(start, *(column[order] for column in columns))
+    return Limits(expected(system, uses), np.array(capacity), stores)
 
 
 def _cuts(widths: list[int], channels: int) -> list[tuple[Ints, int]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtrisim.arrays import Floats, Ints
-from mtrisim.model import Independent, System, Uses
+from mtrisim.model import System, Uses
 
 OUTGROWN = 1e4
 
@@ -59,7 +59,7 @@ class Groups:
 def group_tasks(system: System, *, perfect_links: bool = False) -> Groups:
     """Group the tasks. With `perfect_links`, plan as if none lost or delayed anything."""
     luck = [
-        (link.pool, link.delay, link.loss if isinstance(link.loss, Independent) else number)
+        (link.pool, link.delay, link.loss if link.is_independent else number)
         for number, link in enumerate(system.links)
     ]
     kinds: dict[object, int] = {}
@@ -76,7 +76,8 @@ def group_tasks(system: System, *, perfect_links: bool = False) -> Groups:
             t.send_slots,
             way(t.route),
             t.extension
-            and (t.buffer, t.arrival, t.queue, t.queue_size, t.features, t.model, t.resend),
+            and (t.buffer, t.features, t.model, t.energy, t.compute_times, t.send_times),
+            t.extension and (t.arrival, t.period, t.queue, t.queue_size, t.resend),
         )
         for t in system.tasks
     )

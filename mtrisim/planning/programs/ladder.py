@@ -16,6 +16,7 @@ import numpy as np
 from mtrisim.arrays import Floats, Ints
 from mtrisim.errors import InputError
 from mtrisim.model import System
+from mtrisim.planning.programs import energy
 from mtrisim.planning.programs import relaxations as relaxed
 from mtrisim.planning.programs.bursts import Bursts, belief_grid, every_belief
 from mtrisim.planning.programs.groups import Groups, group_tasks
@@ -31,6 +32,8 @@ ALL_WAYS = 60_000_000
 OVERDRAFT = 10
 """By this factor the programs may pass their budget, rather than have their errors lowered."""
 IDLE_BELIEFS, STALE, FEW_TASKS = 4, 8, 50
+SEEN = (0.0, 1.0)
+"""The only beliefs about a link whose state is seen."""
 
 Purpose = Literal["plan", "bound", "exact"]
 
@@ -55,7 +58,8 @@ def _told(most: int, shape: Shape, purpose: Purpose) -> Shape:
 
 def _quick(shape: Shape, purpose: Purpose) -> Shape:
     latency = ((shape.latencies[0], 1.0),)
-    return shape._replace(options=tuple(o._replace(latency=latency) for o in shape.options))
+    options = (each._replace(latency=latency, bookings=each.sure) for each in shape.options)
+    return shape._replace(options=tuple(options))
 
 
 class Rung(NamedTuple):
@@ -89,7 +93,8 @@ PROMPT = (LADDER[0], *LADDER[4:6])
 class Kind(NamedTuple):
     """The `groups` that share a program, with `cost[state, group]`.
 
-    A model has no `listing`. On `bursts`, each of its states stands once for each belief.
+    A model has no `listing`. On `bursts`, each of its states stands once for each belief, and
+    beside a `store` once more for each charge.
     """
 
     program: Program
@@ -97,6 +102,13 @@ class Kind(NamedTuple):
     cost: Floats
     listing: Listing | None
     bursts: Bursts | None
+    store: energy.Store | None
+
+    @property
+    def copies(self) -> int:
+        """How many states stand for each of the task's own."""
+        beliefs = len(self.bursts.beliefs) if self.bursts else 1
+        return beliefs * (self.store.size + 1 if self.store else 1)
 
     @property
     def lag(self) -> int:
@@ -112,11 +124,13 @@ class Kind(NamedTuple):
             assert self.listing
             states = self.listing.starts[min(task.initial_age, len(self.listing.starts)) - 1]
             chances = np.array([1 - (rate := task.arrival or 0.0), rate])[: len(states)]
-        if not self.bursts:
-            return states, chances
-        beliefs, shares = zip(*self.bursts.split(self.bursts.chain.bad_share), strict=True)
-        places = states[:, None] * len(self.bursts.beliefs) + beliefs
-        return places.ravel(), np.outer(chances, shares).ravel()
+            if task.period:
+                states, chances = states[[task.offset]], np.ones(1)
+        if self.bursts:
+            beliefs, shares = zip(*self.bursts.split(self.bursts.chain.bad_share), strict=True)
+            states = (states[:, None] * len(self.bursts.beliefs) + beliefs).ravel()
+            chances = np.outer(chances, shares).ravel()
+        return (states + 1) * (self.store.size + 1) - 1 if self.store else states, chances
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -150,13 +164,19 @@ def programs_of(
         if not is_fine or (is_sure and not has_beliefs) or share < needed:
             return _by_ages(system, groups, purpose, replications)
     memory = relaxed.memory_of(system, replications) if purpose == "bound" else relaxed.CHAINS
+    given = _named(memory, system)
     if memory == relaxed.PERFECT:
         if system.tables:
-            raise InputError("a model's links have a memory that is too long to take in")
+            raise InputError("a model's links have a memory or a state that cannot be taken in")
         groups = group_tasks(system := relaxed.perfected(system))
     descent = _Descent(system, groups, purpose, share, memory if not lossless else relaxed.PERFECT)
     kinds = descent.kinds()
-    return Programs(system, groups, kinds, [*filter(None, [memory]), *descent.given])
+    return Programs(system, groups, kinds, [*given, *descent.given])
+
+
+def _named(memory: str, system: System) -> list[str]:
+    is_unseen = memory == relaxed.PERFECT and system._seeing
+    return [relaxed.UNSEEN] if is_unseen else [memory] * bool(memory)
 
 
 def _by_ages(system: System, groups: Groups, purpose: Purpose, replications: int) -> Programs:
@@ -167,7 +187,7 @@ def _by_ages(system: System, groups: Groups, purpose: Purpose, replications: int
             eased, given = relaxed.hastened(system), [*given, relaxed.SHORTEST]
         eased = relaxed.perfected(eased) if memory == relaxed.PERFECT else eased
         groups = groups if eased is system else group_tasks(eased)
-        system, given = eased, [*filter(None, [memory]), *given]
+        system, given = eased, [*_named(memory, system), *given]
     return Programs(system, groups, [], given)
 
 
@@ -182,6 +202,9 @@ class _Descent:
 
     def kinds(self) -> list[Kind]:
         system, members = self._system, defaultdict[Any, list[tuple[int, Any]]](list)
+        stores = energy.stores_of(system, self._groups, self._purpose == "plan")
+        if any(energy.is_priced(system, source) for source in system._spenders):
+            self.given[energy.SCALED if self._purpose == "plan" else energy.PRICED] = None
         for group, number in enumerate(self._groups.leader.tolist()):
             key: Any
             if (task := system.tasks[number]).model is None:
@@ -189,7 +212,8 @@ class _Descent:
             else:
                 key, errors = (task.model, _fitting(system, number)), task.weight
             is_foreseen = self._memory == relaxed.SEQUENCE and relaxed.has_memory(system, number)
-            members[key, self._bursts(number), is_foreseen].append((group, errors))
+            beside = self._bursts(number), stores.get(group), is_foreseen
+            members[key, *beside].append((group, errors))
         return [
             self._kind(*key, *map(np.array, zip(*own, strict=True))) for key, own in members.items()
         ]
@@ -199,6 +223,8 @@ class _Descent:
         system, hop = self._system, relaxed.bursty_hop(self._system, number)
         journeys = (system.itineraries[action] for action in system.actions_by_task[number])
         is_quick = system.feedback == 0 and all(each.latency[-1][0] == 1 for each in journeys)
+        if hop and self._memory == relaxed.CHAINS and system.links[hop[1]].seen:
+            return Bursts(hop[0], SEEN, False)
         if not hop or self._memory != relaxed.CHAINS or not (is_quick or self._purpose == "bound"):
             return None
         if self._purpose == "exact":
@@ -210,31 +236,31 @@ class _Descent:
         return Bursts(hop[0], belief_grid(hop[0], 0 if is_told else IDLE_BELIEFS), is_told)
 
     def _kind(
-        self, key: Any, bursts: Bursts | None, is_foreseen: bool, groups: Ints, errors: Floats
-    ) -> Kind:
-        system, listing = self._system, None
+        self, key: Any, bursts: Bursts | None, store: energy.Store | None, is_foreseen: bool,
+        groups: Ints, errors: Floats,
+    ) -> Kind:  # fmt: skip
+        system, listing, charges = self._system, None, 2 * store.size + 1 if store else 1
         if isinstance(key, Shape):
-            listing, errors = self._descended(key, errors, bursts, is_foreseen, groups[0])
+            listing, errors = self._descended(key, errors, bursts, charges, is_foreseen, groups[0])
             program, cost = listing.program, listing.costs(errors, self._groups.delivery[groups])
         else:
             table = system.tables[key[0]]
             program, cost = program_of(table, np.array(key[1])), np.outer(table.errors, errors)
-        if bursts and (
-            self._purpose != "plan" or len(program.target) * len(bursts.beliefs) <= FINE
-        ):
-            return Kind(
-                bursts.beneath(program),
-                groups,
-                cost.repeat(len(bursts.beliefs), 0),
-                listing,
-                bursts,
-            )
-        return Kind(program, groups, cost, listing, None)
+        if bursts and self._purpose == "plan" and len(program.target) * len(bursts.beliefs) > FINE:
+            bursts = None
+        program = bursts.beneath(program) if bursts else program
+        if store:
+            if len(program.target) * charges > OVERDRAFT * MOST_WAYS:
+                raise InputError(f"a store of {store.size:,} units makes a program too large")
+            program = store.beneath(program, np.array([each.sends >= 0 for each in key.options]))
+        kind = Kind(program, groups, cost, listing, bursts, store)
+        return kind._replace(cost=cost.repeat(kind.copies, 0))
 
     def _descended(
-        self, shape: Shape, curves: Floats, bursts: Bursts | None, is_foreseen: bool, group: int
-    ) -> tuple[Listing, Floats]:
-        purpose, listing, told = self._purpose, None, ""
+        self, shape: Shape, curves: Floats, bursts: Bursts | None, charges: int, is_foreseen: bool,
+        group: int,
+    ) -> tuple[Listing, Floats]:  # fmt: skip
+        purpose, listing, told, task = self._purpose, None, "", self._groups.leader[group]
         is_crowded = purpose == "plan" and len(self._system.tasks) > FEW_TASKS
         if is_crowded and shape.buffer_size and not (shape.rising or shape.queue_size):
             # Among many tasks, computing further ahead buys nothing where errors only rise.
@@ -242,17 +268,25 @@ class _Descent:
         # The chances of a link with memory are those of one slot, which must be the fate's.
         is_late = shape.feedback > 0 or len(shape.latencies) > 1 or is_foreseen
         is_late |= bool(bursts and bursts.is_told and not self._is_alike)
+        is_late |= task in self._system._seeing
         must_hurry = (bursts or is_foreseen) and is_late and shape.open_fates > 0
         beliefs = len(bursts.beliefs) if bursts and purpose == "bound" else 1
+        is_blind = purpose == "bound" and relaxed.ends_unreported(self._system, task)
         for rung in LADDER if purpose != "exact" else ():
             eased = rung.eased(shape, purpose)
             if eased == shape or (beliefs + is_foreseen > 1 and 0 < eased.most < NEVER):
                 continue
             most = COARSE if len(self._system.tasks) == 1 else rung.ways
             most = min(most, self._share * (OVERDRAFT if rung.lowers else 1))
-            is_due = must_hurry and rung in PROMPT
-            if not is_due and (listing := listing_of(shape, most // beliefs + 1)):
-                break
+            if not (must_hurry and rung in PROMPT):
+                # Only the shortest times make up for an end that the program would not hear of.
+                listing = listing_of(shape, most // beliefs // charges + 1)
+                if listing and is_blind and len(shape.latencies) > 1:
+                    listing = None
+                    if rung.eased is not _quick:
+                        continue
+                if listing:
+                    break
             if eased.most != shape.most:
                 self.given.pop(told, None)
                 told = "" if rung.given in self.given else rung.given
@@ -263,7 +297,7 @@ class _Descent:
                 )
         most = max(min(ALL_WAYS // len(self._groups.leader), MOST_WAYS), 4 * shape.last)
         if not (listing := listing or listing_of(shape, most)):
-            name = self._system.task_names[self._groups.leader[group]]
+            name = self._system.task_names[task]
             raise InputError(f"the program of task {name!r} has more than {most:,} transitions")
         return listing, curves
 

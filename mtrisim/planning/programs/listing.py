@@ -25,8 +25,8 @@ WAY = record("state option target arrived lost came missed", "times")
 class Listing:
     """`books` has the states from `FIRST` on, and `names` their `shapes.name_of`.
 
-    `starts[age - 1, came]` is the state of slot 0, and `booked[state, resource]` what earlier
-    decisions hold of the present slot.
+    `starts[age - 1, came or offset]` is the state of slot 0, and `booked[state, resource]` what
+    earlier decisions hold of the present slot.
     """
 
     shape: Shape
@@ -51,7 +51,7 @@ def blank(shape: Shape) -> Books:
         row["busy"] = 1 + max(offset for _, offset, _ in option.bookings)
         row["move"] = -(option.sends > 0 and shape.rising < option.compute_slots)
     done_by = timed(options, (option.latency for option in shape.options))
-    for name in ("queue_size", "is_fifo", "keeps", "waits", "buffer_size"):
+    for name in ("queue_size", "is_fifo", "keeps", "waits", "buffer_size", "period"):
         tasks[name] = getattr(shape, name)
     tasks["model"], tasks["option_count"] = -1, len(options)
     tasks["room"] = min(shape.open_fates, MOST_FLIGHTS) + 1
@@ -61,8 +61,10 @@ def blank(shape: Shape) -> Books:
 @functools.lru_cache(maxsize=64)
 def listing_of(shape: Shape, most_ways: int) -> Listing | None:
     """None if the program has more ways."""
-    one = blank(shape)
-    most = min(most_ways, MOST_ITEMS // len(one.items)) + 2 * shape.last
+    one, beginnings = blank(shape), shape.period or 1 + bool(shape.queue_size)
+    if shape.period * shape.last > most_ways:
+        return None
+    most = min(most_ways, MOST_ITEMS // len(one.items)) + (beginnings + 1) * shape.last
     books = one._replace(
         tasks=np.zeros(FIRST + most, TASK), items=np.zeros((FIRST + most) * len(one.items), ITEM)
     )
@@ -75,7 +77,7 @@ def listing_of(shape: Shape, most_ways: int) -> Listing | None:
         for resource, offset, amount in option.bookings:
             own[offset, resource] += amount
     ways, names = np.zeros(most_ways, WAY), np.zeros(most, np.int64)
-    starts = np.zeros((shape.last, 1 + bool(shape.queue_size)), np.int64)
+    starts = np.zeros((shape.last, beginnings), np.int64)
     booked, capacity = np.zeros((most, len(shape.capacity)), np.int64), np.array(shape.capacity)
     states, count = _list(
         shape.packed(), books, needs, capacity, needs[0].copy(), shapes.empty_index(most), names,
@@ -153,7 +155,13 @@ def _sample(shape: Record, books: Books, before: Record, case: int, way: Record)
     heard, task = books.tasks[HEARD], books.tasks[NEXT]
     _clone(books, heard, task)
     way.came = way.missed = 0
-    if not task.queue_size or (task.is_fifo and task.queued == task.queue_size):
+    if task.period:
+        following = books.items[before.queue].sampled + task.period
+        if shape.is_head and before.queued and not task.queued and following < 1:
+            queues.arrive(task, books.items, following)
+        if queues.is_due(task, 1):
+            queues.arrive(task, books.items, 1)
+    if task.period or not task.queue_size or (task.is_fifo and task.queued == task.queue_size):
         return case == 0
     # The next head is the first sample that came after the one that has left.
     slots = 1 - books.items[before.queue].sampled if shape.is_head and before.queued else 1
@@ -193,7 +201,8 @@ def _list(
     for age in range(len(starts)):
         for came in range(starts.shape[1]):
             books.tasks[NEXT].freshest, books.tasks[NEXT].queued = -age, 0
-            if came:
+            books.tasks[NEXT].due = 1 + came
+            if came == (books.tasks[NEXT].period == 0):
                 queues.arrive(books.tasks[NEXT], books.items, 1)
             starts[age, came] = _numbered(shape, books, index, names, states)
             states += starts[age, came] == states

@@ -7,8 +7,9 @@ from collections import Counter
 import numpy as np
 
 from mtrisim.arrays import Floats
-from mtrisim.model import GilbertElliott, Independent, System
+from mtrisim.model import GilbertElliott, Independent, Link, Recorded, System
 from mtrisim.model.loss_process import LossProcess
+from mtrisim.model.parts import NO_DELAY
 from mtrisim.streams import stream
 
 MOST_FORESEEN = 20_000_000
@@ -19,13 +20,29 @@ STATE = "schedulers are told the state of bursty links, one slot late"
 SEQUENCE = "schedulers know each replication's chances of loss in advance"
 SHORTEST = "every feature has its shortest delay"
 PERFECT = "links with memory lose nothing"
+UNSEEN = "links that are seen or have memory lose nothing"
+
+
+def _chain(link: Link) -> GilbertElliott | None:
+    """A seen link has one only if what is seen is the chain's state."""
+    if isinstance(loss := link.loss, Independent):
+        return GilbertElliott(loss.mean, 1 - loss.mean, 0.0, 1.0)
+    if type(loss) is GilbertElliott and (not link.seen or (loss.good, loss.bad) == (0, 1)):
+        return loss
+    return None
+
+
+def _has_no_secrets(link: Link) -> bool:
+    """Whether a link's chances of loss say all that a scheduler can see of it."""
+    is_chain = _chain(link) is link.loss
+    return not link.seen or is_chain or type(link.loss) is Recorded
 
 
 def bursty_hop(system: System, task: int) -> tuple[GilbertElliott, int] | None:
     """The chain that a task's whole route comes to, and its bursty link, if it has just one."""
     route = system.tasks[task].route
-    others = [hop for hop in route if not isinstance(system.links[hop].loss, Independent)]
-    if len(others) != 1 or type(chain := system.links[others[0]].loss) is not GilbertElliott:
+    others = [hop for hop in route if not system.links[hop].is_independent]
+    if len(others) != 1 or not (chain := _chain(system.links[others[0]])):
         return None
     rest = float(np.prod([1 - system.links[hop].loss.mean for hop in route if hop != others[0]]))
     losses = {"good": 1 - rest * (1 - chain.good), "bad": 1 - rest * (1 - chain.bad)}
@@ -41,11 +58,10 @@ def shared_links(system: System) -> set[int]:
 def is_in_step(system: System, task: int) -> bool:
     """Whether the slot of a decision says in which slot each link with memory is crossed."""
     route, actions = system.tasks[task].route, system.actions_by_task[task]
-    last = max(
-        n for n, hop in enumerate(route) if not isinstance(system.links[hop].loss, Independent)
-    )
+    last = max(n for n, hop in enumerate(route) if not system.links[hop].is_independent)
     departures = {system.itineraries[action].departures[: last + 1] for action in actions}
-    return len(departures) == 1 and all(len(system.links[hop].delay) == 1 for hop in route[:last])
+    is_sure = len(departures) == 1 and not system.tasks[task].compute_times
+    return is_sure and all(len(system.links[hop].delay) == 1 for hop in route[:last])
 
 
 def memory_of(system: System, replications: int, *, has_chains: bool = True) -> str:
@@ -56,19 +72,27 @@ def memory_of(system: System, replications: int, *, has_chains: bool = True) -> 
         return PERFECT
     if all(has_chains and bursty_hop(system, task) for task in tasks):
         return CHAINS
-    return SEQUENCE if system.slots * len(system.tasks) * replications <= MOST_FORESEEN else PERFECT
+    is_short = system.slots * len(system.tasks) * replications <= MOST_FORESEEN
+    return SEQUENCE if is_short and all(map(_has_no_secrets, system.links)) else PERFECT
 
 
 def has_memory(system: System, task: int) -> bool:
-    """Whether the past says something about a task's losses."""
-    return not all(
-        isinstance(system.links[hop].loss, Independent) for hop in system.tasks[task].route
-    )
+    """Whether the past, or a look at its link, says something about a task's losses."""
+    return not all(system.links[hop].is_independent for hop in system.tasks[task].route)
 
 
 def is_punctual(system: System) -> bool:
     """Whether no delay on any route is random."""
     return all(len(journey.latency) == 1 for journey in system.itineraries)
+
+
+def ends_unreported(system: System, number: int) -> bool:
+    """Whether a task's random time can end before the report on its feature comes."""
+    task = system.tasks[number]
+    is_late = system.feedback != 0 or system.links[task.route[0]].delay != NO_DELAY
+    if task.compute_times:
+        return is_late or task.send_slots > 1
+    return is_late and bool(task.send_times)
 
 
 def lowered(curves: Floats) -> Floats:
@@ -85,9 +109,7 @@ def hastened(system: System) -> System:
 def perfected(system: System) -> System:
     """Links with memory lose nothing. A scheduler could draw their losses itself, and not send."""
     links = (
-        link
-        if isinstance(link.loss, Independent)
-        else dataclasses.replace(link, loss=Independent())
+        link if link.is_independent else dataclasses.replace(link, loss=Independent(), seen=False)
         for link in system.links
     )
     return dataclasses.replace(system, links=tuple(links))

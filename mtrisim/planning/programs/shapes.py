@@ -11,18 +11,22 @@ import numpy as np
 from mtrisim.arrays import Floats, Ints, Record, Records, record
 from mtrisim.compiling import lean
 from mtrisim.model import Delay, System
+from mtrisim.model.actions import still_held
 from mtrisim.planning.programs.groups import without_level_tail
 from mtrisim.tasks import buffers
 from mtrisim.tasks.books import sampling
 from mtrisim.tasks.state import NEVER, Books, put, remove
 
-SHAPE = record("last oldest rising stale most feedback lag is_head beliefs deliveries")
-"""A `Shape` for kernels. Each state goes with
- so many `beliefs` about the link, whose chances begin at `deliveries`."""
+SHAPE = record("last oldest rising stale most feedback lag is_head beliefs deliveries size")
+"""A `Shape` for kernels. Each state goes with so many `beliefs` about the link, whose chances begin
+at `deliveries`, and with each charge of a store of this `size`."""
 
 
 class Option(NamedTuple):
-    """An `Action`, with its timing, and the (resource, offset, amount) that it books."""
+    """An `Action`, with its timing, and the (resource, offset, amount) that it books.
+
+    Of those, a random time never gives back the `sure` ones.
+    """
 
     feature: int
     computes: bool
@@ -30,6 +34,7 @@ class Option(NamedTuple):
     compute_slots: int
     latency: Delay
     bookings: tuple[tuple[int, int, int], ...]
+    sure: tuple[tuple[int, int, int], ...]
 
 
 class Shape(NamedTuple):
@@ -53,6 +58,7 @@ class Shape(NamedTuple):
     keeps: int
     waits: int
     buffer_size: int
+    period: int
     most: int = NEVER
     is_head: int = False
     stale: int = NEVER
@@ -84,7 +90,7 @@ class Shape(NamedTuple):
             self.lag,
             self.is_head,
         )
-        return np.array([(*facts, 1, 0)], SHAPE)
+        return np.array([(*facts, 1, 0, 0)], SHAPE)
 
 
 def shape_of(system: System, number: int) -> tuple[Shape, Floats]:
@@ -101,7 +107,8 @@ def shape_of(system: System, number: int) -> tuple[Shape, Floats]:
         bookings = tuple((resources.setdefault(r, len(resources)), t, n) for r, t, n in rows)
         _, feature, computes, sends = system.actions[action]
         timing = features[feature].compute_slots, system.itineraries[action].latency
-        options.append(Option(feature, computes, sends, *timing, bookings))
+        sure = tuple(each for each in bookings if still_held(task, not each[0], each[1]) == 1)
+        options.append(Option(feature, computes, sends, *timing, bookings, sure))
     latency = max(option.latency[-1][0] for option in options)
     slowest = max(option.compute_slots for option in options)
     span = 1 + max(t for option in options for _, t, _ in option.bookings)
@@ -134,7 +141,7 @@ def is_told(shape: Record, books: Books, task: Record, item: Record, rank: int, 
 @lean
 def copy(books: Books, task: Record, items: Records, into: Record) -> None:
     """Give `into`, whose lists are in `items`, the state of `task` but for its flights."""
-    into.freshest, into.held = task.freshest, task.held
+    into.freshest, into.held, into.due = task.freshest, task.held, task.due
     into.queued, into.stored, into.flying = min(task.queued, into.queue_size), task.stored, 0
     for place in range(into.queued):
         items[into.queue + place] = books.items[task.queue + place]
@@ -146,7 +153,7 @@ def copy(books: Books, task: Record, items: Records, into: Record) -> None:
 def tidy(shape: Record, books: Books, task: Record, slot: int) -> None:
     """Make `slot` slot 0, and the state the one that stands for all that differ in nothing much."""
     items, freshest = books.items, task.freshest - slot
-    task.freshest = max(freshest, -shape.last)
+    task.freshest, task.due = max(freshest, -shape.last), (task.due - slot) * (task.period > 0)
     for place in range(task.queue, task.queue + task.queued):
         put(items[place], max(items[place].sampled - slot, -shape.oldest), 0, 0)
     beaten = 0
@@ -191,7 +198,7 @@ def _with_list(name: int, items: Records, first: int, length: int) -> int:
 def name_of(task: Record, items: Records) -> int:
     """A well-spread number for a tidy state. Two alike among 100,000 have a chance of 3e-10."""
     name = _mixed(
-        _mixed(1, (-task.freshest << 20) + task.held),
+        _mixed(1, (task.due << 44) + (-task.freshest << 20) + task.held),
         (task.queued << 40) + (task.stored << 20) + task.flying,
     )
     name = _with_list(name, items, task.queue, task.queued)

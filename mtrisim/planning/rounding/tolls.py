@@ -7,6 +7,7 @@ from mtrisim.bundles import Bundle
 from mtrisim.compiling import kernel, lean
 from mtrisim.model import System
 from mtrisim.planning.prices.recursion import Bookings, bookings_of
+from mtrisim.planning.programs.cuts import expected
 
 TINY = float(np.finfo(float).tiny)
 
@@ -28,7 +29,7 @@ class Tariff:
 
     def __init__(self, system: System, discount: float) -> None:
         uses = system.uses
-        self.bookings = bookings_of(uses, discount)
+        self.bookings = bookings_of(expected(system, uses), discount)
         earliest = np.full(len(system.capacity), uses.offset.max(initial=0))
         np.minimum.at(earliest, uses.resource, uses.offset)
         self._discounts = discount ** np.arange(uses.offset.max(initial=0) + 1.0)

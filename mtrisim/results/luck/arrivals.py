@@ -20,7 +20,7 @@ class Arrivals:
         self._saved, ages = np.zeros((len(system.tasks), system.max_age)), np.arange(system.max_age)
         for number, task in enumerate(system.tasks):
             latency, delivery = system.itineraries[number].latency[0][0], system.delivery[number]
-            rate = task.arrival or 0.0
+            rate = 0.0 if task.period else task.arrival or 0.0
             if delivery and (task.queue != "fifo" or rate * latency < LIGHT_LOAD * delivery):
                 lag = latency + round(1 / delivery) - 1
                 self._rates[number] = rate
@@ -37,7 +37,7 @@ class Arrivals:
 
     @staticmethod
     def occur_in(system: System) -> bool:
-        return any(0 < (task.arrival or 0) < 1 for task in system.tasks)
+        return any(0 < (task.arrival or 0) < 1 and not task.period for task in system.tasks)
 
     def take(self, first: int, stretch: Stretch, packets: Ints) -> None:
         slots, discount = self._system.slots, float(self._system.discount)

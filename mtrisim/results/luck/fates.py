@@ -74,6 +74,7 @@ def _find_chains(system: System, groups: Groups, ways: Records) -> None:
     timings, sizes = defaultdict[int, set[Any]](set), np.zeros(len(system.links))
     for number, task in enumerate(system.tasks):
         is_simple = bursty_hop(system, number) and task.model is None
+        is_simple = is_simple and not system.links[task.route[0]].seen
         for place, hop in enumerate(task.route):
             journeys = (system.itineraries[action] for action in system.actions_by_task[number])
             timings[hop] |= {

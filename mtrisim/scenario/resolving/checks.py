@@ -25,7 +25,8 @@ class Size:
         """`source`, once these members of its group are counted in."""
         copies = len(members) * source.task_copies
         self._tasks += copies * len(source.tasks)
-        self._booked += copies * sum(task.compute_slots + task.send_slots for task in source.tasks)
+        longest = (task.compute_slots[-1][0] + task.send_slots[-1][0] for task in source.tasks)
+        self._booked += copies * sum(longest)
         if self._tasks > limits.TASKS:
             sizes = f"count {len(group.names):,} and task_copies {source.task_copies:,}"
             raise Fault(

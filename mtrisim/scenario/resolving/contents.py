@@ -73,9 +73,12 @@ class Contents:
             )
         else:
             raise Fault("this key is required", *keys, *below, "error")
+        computes = sends = None
+        if isinstance(own, FeatureSection):
+            computes, sends = own.compute_slots, own.send_slots
         return Feature(
-            name, curve, own.channels or task.channels, own.compute_slots or task.compute_slots,
-            own.send_slots or task.send_slots, signal,
+            name, curve, own.channels or task.channels, computes or task.compute_slots[-1][0],
+            sends or task.send_slots[-1][0], signal,
         )  # fmt: skip
 
     def _stand_in(self, table: Table, weight: float, keys: Keys) -> Feature:

@@ -106,7 +106,8 @@ class Graph:
             if name in known:
                 if isinstance(value, str) and name != "pool" and yaml_text.is_data(value):
                     value = yaml_text.parse(value, where, self._folder, lines=False)
-                entry[name] = value
+                is_word = name == "seen" and str(value).lower() in ("true", "false")
+                entry[name] = str(value).lower() == "true" if is_word else value
             elif name[:1] in "ldp" and (close := get_close_matches(name, known, 1, 0.75)):
                 raise InputError(f"{where}: unknown attribute {key!r}. Did you mean {close[0]!r}?")
             elif _LINKLIKE.search(name):

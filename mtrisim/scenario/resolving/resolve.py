@@ -3,7 +3,7 @@
 import contextlib
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,9 +17,15 @@ from mtrisim.scenario.resolving.contents import Contents, max_age_for
 from mtrisim.scenario.resolving.draws import Draws
 from mtrisim.scenario.resolving.groups import Group
 from mtrisim.scenario.resolving.models import Fitting
-from mtrisim.scenario.resolving.wiring import Wiring
+from mtrisim.scenario.resolving.wiring import Wiring, check_way
 from mtrisim.scenario.schema import features
-from mtrisim.scenario.schema.keys import ModelSection, PointSection, SourceSection, TaskSection
+from mtrisim.scenario.schema.keys import (
+    ModelSection,
+    PeriodSection,
+    PointSection,
+    SourceSection,
+    TaskSection,
+)
 from mtrisim.scenario.schema.links import LinkSection
 from mtrisim.scenario.schema.values import Scope
 from mtrisim.scenario.text.places import Fault, Keys
@@ -131,10 +137,12 @@ class _Builder:
         places = [
             (*keys, "tasks", index % group.written_tasks) for index in range(len(section.tasks))
         ]
-        choices = []
+        choices, further = [], []
         for task, place in zip(section.tasks, places, strict=True):
             features.check_task(task, self._feedback, place, self._scope)
             choices.append(self.contents.features(task, section.weight * task.weight, place))
+            further.append(_further(task, features.energy_of(task, section, place, self._scope)))
+        store = (section.energy.harvest, section.energy.store) if section.energy else (0.0, 0)
         names = _task_names(section, keys)
         if all(task.link or task.route is not None for task in section.tasks):
             for key in section.model_fields_set & {"link", "route"}:
@@ -160,15 +168,16 @@ class _Builder:
                 for number, feature in enumerate(own if model is None else ()):
                     below = ("features", number) if task.features else ()
                     self._check_width(feature, route, (*places[index], *below))
+                check_way(task, own, [self.wiring.links[hop] for hop in route], places[index])
                 self.tasks.append(
                     Task(
                         name, len(self.sources), own[0].curve, route, section.weight * task.weight,
                         own[0].channels, task.initial_age, own[0].compute_slots, own[0].send_slots,
-                        own[0].signal, task.buffer, task.arrival, task.queue, task.queue_size,
-                        own if task.features else (), task.noise, model,
+                        own[0].signal, features=own if task.features else (), model=model,
+                        **further[index],
                     )
                 )  # fmt: skip
-            self.sources.append(Source(source, section.generators))
+            self.sources.append(Source(source, section.generators, *store))
 
     def _route(
         self,
@@ -206,6 +215,17 @@ class _Builder:
                 raise Fault(
                     f"{message} {pool.name!r}, which has {pool.channels}", *keys, "channels"
                 )
+
+
+def _further(task: TaskSection, energy: int) -> dict[str, Any]:
+    """The fields of a Task that depend on neither its source's number nor its features."""
+    names = "buffer", "arrival", "queue", "queue_size", "noise"
+    found = {name: getattr(task, name) for name in names} | {"energy": energy}
+    if isinstance(period := task.arrival, PeriodSection):
+        found |= {"arrival": 1 / period.every, "period": period.every, "offset": period.offset}
+    times = {"compute_times": task.compute_slots, "send_times": task.send_slots}
+    found |= {name: own for name, own in times.items() if len(own) > 1}
+    return found | {"resend": task.resend and task.arrival is not None and not task.buffer}
 
 
 def _mentions(parts: list[Part]) -> list[str]:

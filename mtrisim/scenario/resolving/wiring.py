@@ -3,9 +3,9 @@
 import functools
 
 from mtrisim.errors import InputError, suggest
-from mtrisim.model import Independent, Link
+from mtrisim.model import Feature, Independent, Link
 from mtrisim.scenario.resolving.draws import Draws
-from mtrisim.scenario.schema.keys import PointSection
+from mtrisim.scenario.schema.keys import PointSection, TaskSection
 from mtrisim.scenario.schema.links import LinkSection, LossRange
 from mtrisim.scenario.text.places import Fault, Keys
 from mtrisim.streams import stream
@@ -31,7 +31,8 @@ class Wiring:
             pool = self._pool(section.pool)
         except InputError as error:
             raise Fault.below(error, *keys, "pool") from None
-        self.links.append(Link(f"{owner or start}->{end}", start, end, pool, loss, section.delay))
+        name = f"{owner or start}->{end}"
+        self.links.append(Link(name, start, end, pool, loss, section.delay, section.seen))
         return len(self.links) - 1
 
     def _pool(self, name: str | None) -> int:
@@ -40,3 +41,21 @@ class Wiring:
         if name is not None and name not in self._pools:
             raise InputError(f"unknown pool {name!r}. {suggest(name, self._pools)}")
         return 0 if name is None else self._pools.index(name)
+
+
+def check_way(task: TaskSection, own: tuple[Feature, ...], way: list[Link], keys: Keys) -> None:
+    """Refuse a task, with these features, that does not go with its links."""
+    for name in ("compute_slots", "send_slots") if len(way) > 1 else ():
+        if len(times := getattr(task, name)) > 1:
+            problem = f"{dict(times)} is random, which needs a way of one hop, not of {len(way)}"
+            raise Fault(problem, *keys, name)
+    # What is seen is the fate of a send that begins in the slot of the decision.
+    for link in (link for link in way if link.seen):
+        problem = f"the link {link.name!r} is `seen`"
+        if link is not way[0]:
+            raise Fault(f"{problem}, but only the first hop of a route can be", *keys)
+        if not task.buffer and own[0].compute_slots > 1:
+            problem += f", but after {own[0].compute_slots} slots that sight is out of date"
+            raise Fault(f"{problem}. Give the task a `buffer`", *keys, "compute_slots")
+        if len({(each.compute_slots, each.send_slots) for each in own}) > 1:
+            raise Fault(f"{problem}, which needs features of one timing", *keys, "features")

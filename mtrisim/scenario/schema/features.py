@@ -1,6 +1,6 @@
 """Which of a task's keys go together."""
 
-from mtrisim.scenario.schema.keys import FeatureSection, TaskSection
+from mtrisim.scenario.schema.keys import FeatureSection, ModelSection, SourceSection, TaskSection
 from mtrisim.scenario.schema.values import Scope
 from mtrisim.scenario.text.places import Fault, Keys
 
@@ -12,12 +12,37 @@ def check_task(task: TaskSection, feedback: int | None, keys: Keys, scope: Scope
         scope.remark("it has no effect without `arrival`", *keys, "queue")
     if "queue_size" in given and (task.arrival is None or task.queue != "fifo"):
         scope.remark("it has no effect without `arrival` and queue: fifo", *keys, "queue_size")
+    if task.resend and (task.arrival is None or task.buffer):
+        scope.remark("it has no effect without `arrival`, or beside a `buffer`", *keys, "resend")
+    if task.resend and task.arrival is not None and task.queue == "fifo":
+        raise Fault("true is for the latest sample, not for queue: fifo", *keys, "resend")
+    if len(task.compute_slots) > 1 and (task.buffer or task.features):
+        problem = "is random, which cannot stand beside a `buffer` or `features`"
+        raise Fault(f"{dict(task.compute_slots)} {problem}", *keys, "compute_slots")
+    if len(task.send_slots) > 1 and task.features:
+        problem = "is random, which cannot stand beside `features`"
+        raise Fault(f"{dict(task.send_slots)} {problem}", *keys, "send_slots")
     if task.features:
         _check_features(task, task.features, keys, scope)
     has_signal = task.signal or (task.features and task.features[0].signal)
     if task.noise and (has_signal or feedback is None):
         cause = "a `signal`, whose losses are real" if has_signal else "feedback: none"
         scope.remark(f"it has no effect beside {cause}", *keys, "noise")
+
+
+def energy_of(task: TaskSection, source: SourceSection, keys: Keys, scope: Scope) -> int:
+    """What a send takes from the source's store."""
+    if not source.energy:
+        if "energy" in task.model_fields_set:
+            scope.remark("it has no effect, as the source has no `energy`", *keys, "energy")
+        return 0
+    if isinstance(task, ModelSection):
+        problem = f"{task.model.name} cannot draw on its source's `energy`"
+        raise Fault(f"{problem}. Keep the energy in its state instead", *keys, "model")
+    if task.energy > source.energy.store:
+        problem = f"{task.energy} is more than the store holds, {source.energy.store}"
+        raise Fault(problem, *keys, "energy")
+    return task.energy
 
 
 def _check_features(

@@ -150,6 +150,7 @@ class _Writer:
                 _plug_in("model"),
             ],
             links.read_delay: lambda: [number, _each(_any(number, _list(number)))],
+            links.read_time: lambda: [number, _each(_any(number, _list(number)))],
             signals.read_signal: lambda: [
                 *map(self.of, signals.KINDS.values()),
                 _plug_in("recording"),
@@ -158,6 +159,7 @@ class _Writer:
             choices.read_policy: lambda: [{"enum": list(BUILT_IN)}, TEXT, self._policy()],
             choices.read_process: lambda: [TEXT, _plug_in("process")],
             choices.read_metric: lambda: [TEXT, _plug_in("metric")],
+            keys.read_arrival: lambda: [self.of(Probability), self.of(keys.PeriodSection)],
             keys.read_task: lambda: [self.of(keys.TaskSection), self._model()],
             keys.read_pools: lambda: [{"type": "integer", "minimum": 1}, TEXT, _each(number)],
         }

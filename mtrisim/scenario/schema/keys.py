@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, SkipValidation, StrictBool
 
 from mtrisim.errors import InputError
-from mtrisim.model import Table
+from mtrisim.model import Delay, Table
 from mtrisim.scenario import limits
 from mtrisim.scenario.plugins.choices import (
     Choice,
@@ -16,13 +16,14 @@ from mtrisim.scenario.plugins.choices import (
 )
 from mtrisim.scenario.plugins.models import TASK_KEYS, is_model, read_model
 from mtrisim.scenario.schema.curves import Curve, read_error
-from mtrisim.scenario.schema.links import LinkSection
+from mtrisim.scenario.schema.links import LinkSection, read_time
 from mtrisim.scenario.schema.section import Section, TableSection, Where, key
 from mtrisim.scenario.schema.signals import Signal, read_signal
 from mtrisim.scenario.schema.values import (
     Check,
     File,
     Name,
+    Probability,
     Scope,
     Weight,
     as_name,
@@ -46,7 +47,31 @@ _SHARE = (
 _RATE = "For a feature that takes several slots to compute, give its task `compute_slots`."
 _WIDTH = "Count in smaller channels: multiply the pools and all widths by one factor."
 
-Busy = Annotated[int, whole(1, limits.BUSY_SLOTS)]
+Busy = Annotated[Delay, Check(read_time)]
+ONE_SLOT: Delay = ((1, 1.0),)
+
+
+class PeriodSection(Section):
+    """Samples that come by the clock."""
+
+    every: Annotated[int, whole(1, limits.SLOTS)] = key("The slots from one sample to the next")
+    offset: Annotated[int, whole(0, limits.SLOTS)] = key("The slot of the first sample", 0)
+
+
+def read_arrival(scope: Scope, value: Any) -> float | PeriodSection:
+    """A chance, or a period."""
+    if not isinstance(value, dict):
+        return scope.real(value, 0, 1)
+    if (period := PeriodSection.read(value, scope)).offset >= period.every:
+        raise Fault(f"must be below `every`, {period.every}, not {period.offset}", "offset")
+    return period
+
+
+class EnergySection(Section):
+    """A store of energy, which starts full."""
+
+    harvest: Probability = key("The chance that a unit comes in a slot")
+    store: Annotated[int, whole(1, limits.SLOTS)] = key("The most units that it holds")
 
 
 class FeatureSection(Section):
@@ -77,14 +102,18 @@ class TaskSection(Section):
     weight: Weight = key("Multiplies the error", 1.0)
     channels: Annotated[int, whole(1, limits.UNITS, _WIDTH)] = key("The width of a feature", 1)
     initial_age: Annotated[int, whole(1, limits.SLOTS)] = key("The age in slot 0", 1)
-    compute_slots: Busy = key("How long a feature holds a generator", 1)
-    send_slots: Busy = key("How long a feature holds its channels", 1)
+    compute_slots: Busy = key(
+        "How long a feature holds a generator, or each time's chance", ONE_SLOT
+    )
+    send_slots: Busy = key("How long a feature holds its channels, or each time's chance", ONE_SLOT)
     buffer: Annotated[int, whole(0, limits.BUFFER)] = key(
         "Keeps so many features, and sends apart from computing", 0
     )
-    arrival: Annotated[float | None, real(0, 1)] = key(
-        "The chance that a sample comes in a slot", None
+    arrival: Annotated[float | PeriodSection | None, Check(read_arrival)] = key(
+        "The chance that a sample comes in a slot, or a period", None
     )
+    resend: StrictBool = key("The latest sample can go again without word of its last try", False)
+    energy: Annotated[int, whole(0, limits.UNITS)] = key("What a send takes from the store", 1)
     queue: Literal["latest", "fifo"] = key("Which of the samples that come are kept", "latest")
     queue_size: Annotated[int, whole(1, limits.QUEUE)] = key(
         "The most that a fifo queue holds", 100
@@ -140,6 +169,7 @@ class SourceSection(Section):
         "Features that it can compute at once", 1
     )
     weight: Weight = key("Multiplies its tasks' weights", 1.0)
+    energy: EnergySection | None = key("A store that its tasks' sends draw on", None)
     task_copies: Annotated[int, whole(0, limits.TASKS)] = key("Repeats the list of tasks", 1)
     link: LinkSection | None = key("Its link to the receiver; perfect by default", None)
     route: list[Name] | None = key("The nodes on its way; the most reliable by default", None)

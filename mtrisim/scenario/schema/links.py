@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+from pydantic import StrictBool
+
 from mtrisim.errors import InputError, suggest
 from mtrisim.model import Delay, GilbertElliott, Independent, LossModel, Recorded, rayleigh_outage
 from mtrisim.model.parts import NO_DELAY
@@ -128,20 +130,25 @@ def _users_model(scope: Scope, entry: dict[str, Any]) -> LossModel:
     return result
 
 
-def read_delay(scope: Scope, value: Any) -> Delay:
+def read_delay(scope: Scope, value: Any, low: int = 0, high: int = limits.DELAY) -> Delay:
     """A number of slots, or a mapping from numbers of slots to their probabilities."""
     if not isinstance(value, dict):
-        return ((scope.whole(value, 0, limits.DELAY), 1.0),)
+        return ((scope.whole(value, low, high), 1.0),)
     chances: dict[int, float] = {}
     for written, chance in value.items():
         try:
-            slots = scope.whole(written, 0, limits.DELAY)
+            slots = scope.whole(written, low, high)
             chances[slots] = chances.get(slots, 0) + scope.real(chance, 0, 1)
         except InputError as error:
             raise Fault.below(error, written) from None
     if not math.isclose(total := sum(chances.values()), 1, abs_tol=1e-6):
         raise InputError(f"the probabilities of {shown(value)} add up to {total:g}, not 1")
     return tuple((slots, chances[slots] / total) for slots in sorted(chances) if chances[slots])
+
+
+def read_time(scope: Scope, value: Any) -> Delay:
+    """The same, of computing or sending."""
+    return read_delay(scope, value, 1, limits.BUSY_SLOTS)
 
 
 class LinkSection(Section):
@@ -154,3 +161,4 @@ class LinkSection(Section):
         "Extra slots on the way, or the chance of each number", NO_DELAY
     )
     pool: Name | None = key("The pool of channels that the link uses", None)
+    seen: StrictBool = key("The scheduler knows whether this slot's send would get through", False)

@@ -1,0 +1,83 @@
+"""Any program beside a store of energy: each of its states goes with each charge.
+
+A bound follows a small store as if the task had it to itself, and prices a large or shared one. A
+plan follows every store: a large one in coarser steps, a shared one at the task's part of the
+harvest. Its rule then grows more eager as the store fills, which keeps spending at the harvest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mtrisim.arrays import Bools, Floats, Ints
+from mtrisim.model import System
+from mtrisim.planning.prices.frontier import frontier
+from mtrisim.planning.programs.groups import Groups
+from mtrisim.planning.programs.program import Program
+
+MOST_SENDS = 20
+"""A store that holds the energy of more sends is large."""
+PRICED = "a large or shared store limits only the mean use of energy"
+SCALED = "a large or shared store is followed as a small one of each task"
+
+
+class Store(NamedTuple):
+    """It holds from 0 to `size` units, of which a send takes `cost`."""
+
+    size: int
+    cost: int
+    harvest: float
+
+    def beneath(self, program: Program, sends: Bools) -> Program:
+        """`sends` is by option. The charge counts fastest, and includes the slot's harvest."""
+        count, spent = self.size + 1, self.cost * np.r_[sends, False][program.option]
+        moves, charges = np.nonzero(spent[:, None] <= np.arange(count))
+        order = np.argsort(states := program.owners[moves] * count + charges, kind="stable")
+        moves, left = moves[order], (charges - spent[moves])[order]
+        lengths = np.diff(program.start)[moves]
+        ends = lengths.cumsum()
+        ways = np.arange(ends[-1]) + np.repeat(program.start[moves] - ends + lengths, lengths)
+        after = np.minimum(left.repeat(lengths)[:, None] + [0, 1], self.size)
+        gains = np.where(after[:, 0] < self.size, self.harvest, 0.0)
+        times = program.times[ways, None] * np.c_[1 - gains, gains]
+        return program._replace(
+            first=np.searchsorted(states[order], np.arange(len(program.holding) * count + 1)),
+            option=program.option[moves], start=2 * np.r_[0, ends], times=times.ravel(),
+            target=(program.target[ways, None] * count + after).ravel(),
+            event=program.event[ways].repeat(2), holding=program.holding.repeat(count),
+        ).with_ways(times.ravel() > 0)  # fmt: skip
+
+
+def is_priced(system: System, source: int) -> bool:
+    """Whether the store is shared or large."""
+    first, *others = system._spenders[source]
+    return bool(others) or system.sources[source].store > MOST_SENDS * system.tasks[first].energy
+
+
+def stores_of(system: System, groups: Groups, is_plan: bool) -> dict[int, Store]:
+    """By group, those that its program follows."""
+    found = {}
+    for number, tasks in system._spenders.items():
+        source, own = system.sources[number], groups.member[tasks]
+        costs = np.array([system.tasks[task].energy for task in tasks])
+        parts = _parts(groups, own, costs, source.harvest) if is_plan else np.ones(len(own))
+        for group, cost, part in zip(own.tolist(), costs.tolist(), parts.tolist(), strict=True):
+            if is_plan or source.store <= MOST_SENDS * cost:
+                size = min(source.store, MOST_SENDS * cost)
+                found[group] = Store(size, cost, source.harvest * part)
+    return found
+
+
+def _parts(groups: Groups, own: Ints, costs: Ints, harvest: float) -> Floats:
+    """What plain tasks with these curves spend, at the price that fits them to the harvest."""
+    if len(own) == 1:
+        return np.ones(1)
+    rules = frontier(groups.cost[own], groups.delivery[own])
+    tolls, spent = rules.tolls / costs[:, None], rules.rates * costs[:, None]
+    use = spent[:, 0]
+    for price in np.unique(tolls):
+        if (less := spent[np.arange(len(own)), (tolls <= price).sum(axis=1)]).sum() < harvest:
+            break
+        use = less
+    use = use + 0.02 * (use.mean() or 1)
+    return use / use.sum()
