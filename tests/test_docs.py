@@ -43,6 +43,8 @@ def follow(page, **settings):
     for language, code in BLOCK.findall(page.read_text()):
         if "$DATA" in code and not DATA.is_dir():
             pytest.skip("set MTRISIM_DATA to the folder of recordings")
+        if "$MTRISIM_VIDEOS" in code and "MTRISIM_VIDEOS" not in os.environ:
+            pytest.skip("set MTRISIM_VIDEOS to OpenCV's sample data")
         if file := re.match(r"# (\S+\.(?:yaml|py|csv))\n", code):
             Path(file[1]).write_text(code)
         elif language == "python":

@@ -11,5 +11,5 @@ sources:
     tasks: [{error: age}]
 policies:
   - {policy: maf, label: at once}
-  - {policy: threshold.py:mixed, label: two thresholds, start: 3, chance: 6 / 7}
+  - {policy: threshold.py:mixed, label: two thresholds, start: 3, chance: 0.857}
   - mgf-stationary

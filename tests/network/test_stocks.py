@@ -137,10 +137,8 @@ def test_features_show_in_results_and_replay(cli):
         == result.trace("packets")["feature"].value_counts().to_dict()
     )
     assert (trace["error"] == trace["age"].clip(upper=8) + 5 * (trace["feature"] == "coarse")).all()
-    assert [tick.get_text() for tick in plots.feature_use(result).get_yticklabels()] == [
-        "coarse",
-        "fine",
-    ]
+    names = plots.feature_use(result).get_legend().get_texts()
+    assert [name.get_text() for name in names] == ["coarse", "fine"]
     assert (
         mtrisim.replay(result, {"policy": "mgf"}, progress=False).runs["mean_error"][0]
         == result.runs["mean_error"][0]

@@ -121,14 +121,13 @@ def test_shares_and_use(result):
         tasks["discounted_error"][tasks["task"].str.endswith("b")].sum()
         / tasks["discounted_error"].sum()
     )
-    assert plots.error_share(result, "kind", where=POINT).lines[0].get_xdata() == pytest.approx(
-        [share, 1 - share]
-    )
-    assert plots.error_share(tasks).lines[0].get_xdata().sum() == pytest.approx(1)
+    kinds = plots.error_share(result, "kind", where=POINT).containers
+    assert [bars[0].get_width() for bars in kinds] == pytest.approx([share, 1 - share])
+    assert [bars[0].get_x() for bars in kinds] == pytest.approx([0, share])
+    assert sum(bar.get_width() for bar in plots.error_share(tasks).patches) == pytest.approx(1)
     use = result.summary("channel_use").query("N == 2 and p == 0.5")["mean"]
-    assert [
-        line.get_xdata()[0] for line in plots.resource_use(result, where=POINT).lines
-    ] == pytest.approx(list(use))
+    used = plots.resource_use(result, where=POINT).containers
+    assert [bars[0].get_width() for bars in used] == pytest.approx(list(use))
 
 
 def test_curves_that_span_decades_get_a_logarithmic_axis(result):
