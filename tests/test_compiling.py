@@ -12,8 +12,8 @@ import mtrisim
 from mtrisim import kernel_cache
 
 OUTER = """
-    from kernels import inner as module
-    from kernels.constants import SCALE
+    from own import inner as module
+    from own.constants import SCALE
     from mtrisim.compiling import kernel
 
     @kernel
@@ -25,12 +25,10 @@ OUTER = """
 def called(value=1, scale=1, preamble="", **settings):
     """What the kernel returns, and whether it came from the cache."""
     inner = f"from mtrisim.compiling import kernel\n@kernel\ndef inner():\n    return {value}\n"
-    write("kernels/inner.py", inner)
-    write("kernels/constants.py", f"SCALE = {scale}")
-    write("kernels/outer.py", OUTER)
-    script = (
-        f"{preamble}\nfrom kernels.outer import outer\nprint(outer(), len(outer.stats.cache_hits))"
-    )
+    write("own/inner.py", inner)
+    write("own/constants.py", f"SCALE = {scale}")
+    write("own/outer.py", OUTER)
+    script = f"{preamble}\nfrom own.outer import outer\nprint(outer(), len(outer.stats.cache_hits))"
     own = {"PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": str(Path("cache").absolute())}
     printed = subprocess.check_output(
         [sys.executable, "-c", script], text=True, env=os.environ | own | settings
@@ -40,7 +38,7 @@ def called(value=1, scale=1, preamble="", **settings):
 
 def test_a_constant_of_another_file_is_in_the_key_and_nothing_is_written_to_the_package():
     assert [called(), called(), called(scale=7)] == [(1, 0), (1, 1), (7, 0)]
-    assert {path.suffix for path in Path("kernels").rglob("*")} == {".py"}
+    assert {path.suffix for path in Path("own").rglob("*")} == {".py"}
 
 
 def test_every_kernel_has_a_key():

@@ -86,6 +86,7 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
+@pytest.mark.slow
 def test_the_reference_of_the_api_is_current():
     assert shell(f"python {ROOT}/analysis/api_reference.py") == (ROOT / "docs/api.md").read_text()
 

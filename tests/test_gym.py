@@ -76,6 +76,7 @@ def test_the_mask_and_what_is_refused():
         env.step([0.5] * 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_vector_environments_repeat_single_ones(mode):
     study = scenario(sources=LOSSY, slots=10)

@@ -12,7 +12,13 @@ import mtrisim
 from mtrisim.scenario.examples import catalogue
 
 
-@pytest.mark.parametrize("name", catalogue())
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name not in ("start", "harq", "scripted")))
+        for name in catalogue()
+    ],
+)
 def test_every_example_runs_where_it_is_copied(cli, name):
     file = cli("examples", name).out.split()[-1]
     assert "is valid" in cli("check", file).out

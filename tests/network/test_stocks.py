@@ -27,6 +27,7 @@ def test_the_closed_forms(task, age):
     assert play(system(**one(task, slots=60_000)))["mean_age"] == pytest.approx(age, rel=0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "keys", "age"),
     [

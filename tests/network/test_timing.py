@@ -111,6 +111,7 @@ def test_signal_replay_predicts_from_the_last_feature_delivered():
     )
 
 
+@pytest.mark.slow
 def test_on_the_robots_the_realised_error_is_near_the_expected(data):
     tasks = [{"signal": {"boxes": data / f"robots/car{car}.json"}} for car in (1, 2, 3)]
     study = scenario(slots=740, max_age=40, sources=[{"tasks": tasks}], policies=["mgf", "maf"])

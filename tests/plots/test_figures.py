@@ -155,6 +155,7 @@ def test_each_policy_keeps_a_look_of_its_own():
     assert looks[1] == plots.policy_style("maf")
 
 
+@pytest.mark.slow
 def test_a_thousand_tasks_and_a_long_run_stay_legible():
     sources = [{"name": "a source with a rather long name", "count": 500, "tasks": TASKS}]
     large = run(scenario(slots=700, channels=20, sources=sources), trace="full")

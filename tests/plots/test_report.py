@@ -93,6 +93,7 @@ def test_only_policies_that_met_are_ranked_together():
     ]
 
 
+@pytest.mark.slow
 def test_an_untraced_study_gets_the_figures_that_it_can(cli):
     run(scenario(slots=1, sources=[{"tasks": [{"error": 0}]}]), "out", trace="none")
     cli("report", "out")

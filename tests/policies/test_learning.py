@@ -61,6 +61,7 @@ def test_it_comes_near_the_scheduler_that_knows(noise, feedback):
     assert np.abs(often["learnt"] - often["true"]).max() <= 1e-9 + 0.6 * noise
 
 
+@pytest.mark.slow
 def test_forgetting_follows_a_change():
     def swap(simulation):
         yield simulation.env.timeout(700)
@@ -88,6 +89,7 @@ def test_it_refuses_what_it_cannot_learn():
         run(scenario(sources=[{"tasks": [{"error": 1, "buffer": 1}]}], policies=["mgf-learning"]))
 
 
+@pytest.mark.slow
 def test_the_regret_ends_at_the_difference_in_error():
     result = run(
         scenario(slots=110, warmup=7, sources=sources(1), policies=["mgf", "mgf-learning"])

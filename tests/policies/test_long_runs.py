@@ -25,6 +25,7 @@ def test_the_stationary_table_is_level_with_whittle_on_one_pool():
     assert stationary == pytest.approx(whittle, rel=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wide", [1, 2])
 def test_it_is_ahead_where_generators_bind(wide):
     rng, ratios = np.random.default_rng(wide), []
@@ -61,6 +62,7 @@ def test_falling_periodic_and_hopeless_tasks(discount, curve, loss, error, sent)
     assert (log["mean_error"], log["sent"]) == (error, sent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slots", [3000, pytest.param(60_000, marks=pytest.mark.slow)])
 def test_mgf_is_level_with_the_table_on_a_long_run(slots):
     mgf, stationary = means(LONG.set(slots=slots), "mgf", "mgf-stationary")

@@ -17,6 +17,7 @@ def checked(name, scenario):
     return errors, errors.div(expected["bound"], axis=0) - 1
 
 
+@pytest.mark.slow
 def test_the_synthetic_points():
     gaps = []
     for name in ("synthetic-tasks", "synthetic-channels", "synthetic-sources"):

@@ -22,6 +22,8 @@ PLACES = {
     "source": (("sources", 0), None),
     "task": (TASK, None),
     "link": (LINK, {}),
+    "energy": (("sources", 0, "energy"), {"harvest": 0.1, "store": 2}),
+    "period": ((*TASK, "arrival"), {"every": 5}),
     "feature": ((*TASK, "features"), [{"name": "one", "error": "age"}]),
     "curvefile": ((*TASK, "error"), {"file": "a.csv", "column": "x"}),
     "series": ((*TASK, "signal"), {"series": "a.csv", "column": "x"}),
@@ -38,7 +40,7 @@ PLACES = {
 }
 OTHER = {
     **dict.fromkeys(("good_to_bad", "bad_to_good", "good", "bad", "loss", "train"), 0.5),
-    **dict.fromkeys(("discount", "precision", "arrival"), 0.5),
+    **dict.fromkeys(("discount", "precision", "arrival", "harvest"), 0.5),
     **dict.fromkeys(("file", "series", "trace", "table"), "b.csv"),
     **dict.fromkeys(("column", "frame_column"), "y"),
     "age_column": "none", "order_by": "none",
@@ -51,6 +53,7 @@ OTHER = {
     "links": [EDGE | {"delay": 1}], "signal": {"series": "b.csv", "column": "x"},
     "features": [{"name": "other", "error": 1}], "extends": "base.yaml",
     "processes": ["wait.py:wait"], "metrics": ["one.py:One"], "bound": False,
+    "seen": True, "resend": True,
 }  # fmt: skip
 WITHOUT_A_CASE = {("top", "$schema"), ("boxes", "largest"), ("trace", "decimal")}
 """One is for editors, and the others settle doubts that these files do not raise."""

@@ -52,6 +52,7 @@ def test_a_loss_model_of_ones_own():
     assert runs["lost"][0] / runs["sent"][0] == pytest.approx(0.25, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_an_exception_shows_the_users_traceback_and_names_the_run(cli, jobs):
     write("mine.py", PLUGINS)

@@ -47,6 +47,7 @@ def test_cases_cross_with_the_sweep():
     assert {len(p.policies) for p in STUDY.with_policies(["maf"]).points} == {1}
 
 
+@pytest.mark.slow
 def test_words_keep_their_order_everywhere(cli):
     result = run(STUDY, "out")
     assert result.summary()["case"].unique().tolist() == list(CASES)

@@ -27,6 +27,7 @@ def test_each_point_gets_the_replications_that_it_needs(result):
     assert counts["maf"][0] == 5 < counts["maf"][0.2] < counts["maf"][0.4] < 100
 
 
+@pytest.mark.slow
 def test_the_same_on_workers_and_after_an_interruption(result):
     assert timeless(run(STUDY, "out", jobs=2, trace="none")).equals(timeless(result))
     for folder in sorted(Path("out").glob("runs/*/*"))[::7]:

@@ -191,6 +191,7 @@ def is_alive(pid):
     return state.stdout.strip()[:1] not in ("", "Z")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", ["1", pytest.param("2", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_after_ctrl_c_or_kill_9(stop, jobs):
@@ -249,6 +250,7 @@ def test_after_a_full_disk(monkeypatch):
     assert_equals_an_uninterrupted_study(run("s.yaml", "out"))
 
 
+@pytest.mark.slow
 def test_a_run_is_replayed_from_its_folder_alone(cli):
     whole, where = run("s.yaml"), {"p": 0.4, "policy": "mine.py:Mine", "replication": 2}
     run("s.yaml", "out", trace="none")

@@ -74,6 +74,7 @@ def write_late(folder, period):
     return f"{write(f'{folder}/late.py', LATE)}:Late"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "place", ["here", "workers", pytest.param("cluster", marks=pytest.mark.slow)]
 )

@@ -68,6 +68,7 @@ def assert_same(found, expected):
         pd.testing.assert_frame_equal(found.trace(table), expected.trace(table), check_exact=True)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_same_as_one_even_if_one_is_killed(study):
     alone, fuse = run(study), write("fuse", "")
     assert_same(run(study, jobs=2), alone)
@@ -103,6 +104,7 @@ def in_a_pool(jobs):
     return run(scenario(replications=2), jobs=jobs)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:jobs=2 has no effect")
 def test_a_pools_worker_runs_a_study_and_hands_its_result_back():
     alone = run(scenario(replications=2))
@@ -154,6 +156,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_even_if_a_worker_is_killed(study, cluster):
     (address, processes), alone = cluster, run(study)
     assert_same(run(study, jobs=None, cluster=address), alone)

@@ -11,6 +11,7 @@ def test_without_the_extra_a_command_says_how_to_get_it(cli, monkeypatch, comman
     assert 'pip install ".[video]"' in cli(command, "a.mp4", "--out", "t.csv", status=2).err
 
 
+@pytest.mark.slow
 def test_the_rest_imports_none_of_it():
     script = "import sys, mtrisim.cli; from mtrisim import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
