@@ -7,7 +7,7 @@ max_age: 30
 channels: 1
 sources:
   - link: {loss: 0.3}
-    energy: {harvest: 0.4, store: 1000}
+    energy: {harvest: 0.4, store: 100}
     tasks: [{error: age}]
 policies:
   - {policy: maf, label: at once}

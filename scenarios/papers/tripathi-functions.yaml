@@ -8,6 +8,6 @@ sources:
   - tasks: [{error: 13 * age}]
   - tasks: [{error: age ^ 2}]
 policies:
-  - maf
+  - max-error
   - whittle
   - mgf
