@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mtrisim.arrays import Floats, Ints
 from mtrisim.model import System
 from mtrisim.policies.base import Ruled
 from mtrisim.policies.rule import DRIFT, SHARE, Rule
@@ -24,17 +25,28 @@ class Lyapunov(Ruled):
 class Randomized(Ruled):
     """Each task in a fixed share of the slots, in proportion to sqrt(weight / delivery / width).
 
-    No share is above 1, and together they fill the smallest pool that is in use.
+    The shares fill the smallest pool that is in use, as far as the sources' generators allow.
     """
 
     def rule(self, system: System) -> Rule:
         weights, widths = np.array([task.weight for task in system.tasks]), system.widths
         wishes = np.sqrt(weights / np.where(system.delivery > 0, system.delivery, np.inf) / widths)
         pools = {system.links[hop].pool for task in system.tasks for hop in task.route}
-        room, shares = min(system.pools[pool].channels for pool in pools), np.zeros(len(widths))
-        while (is_open := (shares < 1) & (wishes > 0)).any():
-            left = room - widths[shares >= 1].sum()
-            shares[is_open] = (wishes * left / (wishes @ (widths * is_open)))[is_open].clip(max=1)
-            if (shares[is_open] < 1).all():
-                break
-        return Rule.of(system, SHARE, shares[:, None])
+        room, ones = min(system.pools[pool].channels for pool in pools), np.ones_like(widths)
+        generators = system.capacity[: len(system.sources)]
+        most = _filled(wishes, 1.0 * (wishes > 0), system.task_sources, ones, generators)
+        room -= room % np.gcd.reduce(widths)
+        shares = _filled(wishes, most, 0 * ones, widths, np.array([room]))
+        return Rule.of(system, SHARE, np.c_[shares, widths])
+
+
+def _filled(wishes: Floats, most: Floats, owners: Ints, sizes: Ints, room: Ints) -> Floats:
+    """Shares in proportion to the wishes, up to their `most`, that fill each owner's room."""
+    is_open = wishes > 0
+    while True:
+        left = room - np.bincount(owners, sizes * most * ~is_open, len(room))
+        wished = np.bincount(owners, sizes * wishes * is_open, len(room))
+        shares = np.where(is_open, wishes * (left / np.where(wished, wished, 1))[owners], most)
+        if not (is_over := shares > most).any():
+            return shares
+        is_open &= ~is_over

@@ -26,6 +26,7 @@ class MaximumWeight(Ruled):
         def fall(task: int, program: Program, errors: Floats, chances: Floats) -> Floats:
             after = program.expected(errors[:, None], chances[:, None])[:, 0]
             falls = after[program.first[program.owners]] - after
+            falls[falls < -1e-9 * np.ptp(errors)] = -np.inf
             return falls / (system.delivery[task] or 1.0)
 
         groups = group_tasks(system)
@@ -43,7 +44,8 @@ class Whittle(Ruled):
     def rule(self, system: System) -> Rule:
         groups = group_tasks(system)
         indices = whittle_indices(groups.cost, groups.delivery, system.discount)
-        moves = _of_models(system)
+        entries, rows = _of_models(system)
+        moves = np.where(entries < 0, -np.inf, entries), rows
         return Rule.of(system, TABLE, indices, groups.member, sizes=system.widths, moves=moves)
 
 

@@ -23,7 +23,8 @@ class LPUpdate(Policy):
 
     def check(self, system: System) -> None:
         for task in (task for task in system.tasks if task.extension):
-            raise InputError(f"it cannot plan with `{task.extension}`; mgf can")
+            kind = "a random " * bool(task.extension in ("compute_slots", "send_slots"))
+            raise InputError(f"it cannot plan with {kind}`{task.extension}`; mgf can")
         self.start(system)
         states = self._ahead.groups.cost.size * min(self._ahead.steps, system.slots)
         if states > MOST_STATES:

@@ -140,9 +140,11 @@ def rank(books: Books, rule: Rule, slot: int, lots: Floats, scores: Floats, gain
     for number in range(tasks):
         task = books.tasks[number]
         if basis == SHARE:
-            # The shares lie end to end, under points that are 1 apart. The rest go by lot.
+            # The shares lie end to end, under points that are 1 apart. Those that are hit go
+            # first, the widest ahead, and the rest by lot.
             point -= rule.table[number, 0]
-            scores[number], point = (point < 0) + lots[number], point + (point < 0)
+            scores[number] = (point < 0) * rule.table[number, 1] + lots[number]
+            point += point < 0
         elif basis >= WAIT:
             scores[number] = float(slot - task.last_sent) if basis == WAIT else lots[number]
         elif task.flying:

@@ -24,7 +24,7 @@ NO_CHOICE = Choice("none", (), False)
 
 
 def table_of(model: TaskModel) -> Table:
-    """The states in order of discovery, and the choices in order of first appearance.
+    """The states in order of discovery, and the choices in the order that the states list them.
 
     Raises InputError for a model that is faulty or too large.
     """
@@ -43,6 +43,7 @@ class _Listing:
         self._states: list[Hashable] = []
         self._numbers: dict[Hashable, int] = {}
         self._choices: dict[Choice, int] = {}
+        self._order: list[int] = []
         self._holdings: dict[Needs, int] = {(): 0}
         self._ages, self._holding, self._choice, self._target = (array("q") for _ in range(4))
         self._first, self._start = array("q", [0]), array("q", [0])
@@ -58,21 +59,21 @@ class _Listing:
                 self._stop(f"a state that is longer than {LONGEST_STATE:,} characters")
             self._visit(state)
         self._answers.ask_again()
+        ranks, moves = np.argsort(self._order), np.array(self._choice, np.int64)
+        moves[moves != IDLE] = ranks[moves[moves != IDLE]]
         arrays: list[Any] = [
             np.pad(list(starts.values()), (0, len(self._states) - len(starts))),
             np.array(self._errors),
-            *(
-                np.array(a, np.int64)
-                for a in (self._ages, self._holding, self._first, self._choice)
-            ),
+            *(np.array(each, np.int64) for each in (self._ages, self._holding, self._first, moves)),
             np.array(self._sends, np.bool_),
             *(np.array(each, np.int64) for each in (self._start, self._target)),
             np.array(self._chance),
         ]
-        choices = tuple(self._choices) or (NO_CHOICE,)
+        choices = tuple(sorted(self._choices, key=lambda choice: ranks[self._choices[choice]]))
         return Table(
-            self._answers.name, tuple(self._states), choices, tuple(self._holdings), *arrays
-        )
+            self._answers.name, tuple(self._states), choices or (NO_CHOICE,),
+            tuple(self._holdings), *arrays,
+        )  # fmt: skip
 
     def _visit(self, state: Hashable) -> None:
         answers = self._answers
@@ -95,7 +96,17 @@ class _Listing:
             lost = answers.ways("step", state, action, False)
             delivered = answers.ways("step", state, action, True) if choice.sends else {}
             self._add_move(number, lost, delivered)
+        if len(self._order) < len(self._choices):
+            self._put_in_order(self._choice[self._first[-1] + 1 :].tolist())
         self._first.append(len(self._choice))
+
+    def _put_in_order(self, listed: list[int]) -> None:
+        """A new choice goes just before the one that follows it in this state's list."""
+        place = len(self._order)
+        for number in reversed(listed):
+            if number not in self._order:
+                self._order.insert(place, number)
+            place = self._order.index(number)
 
     def _add_move(self, choice: int, lost: Ways, delivered: Ways) -> None:
         self._choice.append(choice)

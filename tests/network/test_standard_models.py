@@ -1,5 +1,7 @@
 """Random times, energy, seen links, periodic samples and resending, against theory."""
 
+import warnings
+
 import numpy as np
 import pytest
 from helpers import REFUSED, error, extended, run, scenario, system
@@ -142,11 +144,25 @@ def test_the_policies_of_kadota_et_al(policy, mean_age):
     assert long_run(TEN, policy, 10**6, max_age=5)["mean_age"] == pytest.approx(mean_age, rel=0.01)
 
 
-def test_randomized_keeps_its_shares_on_several_channels():
-    sources = [{"count": 4, "tasks": [{"error": "age", "weight": [100, 4, 1, 1]}]}]
+def tasks_of(**lists):
+    rows = zip(*lists.values(), strict=True)
+    return [{"error": "age"} | dict(zip(lists, row, strict=True)) for row in rows]
+
+
+@pytest.mark.parametrize(
+    ("sources", "shares"),
+    [
+        ([{"generators": 4, "tasks": tasks_of(weight=[100, 4, 1, 1])}], [1, 0.5, 0.25, 0.25]),
+        ([{"tasks": tasks_of(weight=[1, 9])}], [0.25, 0.75]),
+        ([{"tasks": tasks_of(weight=[9, 81])}, {"count": 2, "tasks": tasks_of(weight=[1])}],
+         [0.25, 0.75, 0.5, 0.5]),
+        ([{"generators": 3, "tasks": tasks_of(channels=[2, 1, 1])}], [0.414, 0.586, 0.586]),
+    ],
+)  # fmt: skip
+def test_randomized_keeps_its_shares_on_two_channels(sources, shares):
     study = scenario(slots=40_000, channels=2, sources=sources, policies=["randomized"])
     sent = run(study, trace="none", bound=False).by_task()["sent"] / 40_000
-    assert sent.tolist() == pytest.approx([1, 0.5, 0.25, 0.25], abs=0.01)
+    assert sent.tolist() == pytest.approx(shares, abs=0.01)
 
 
 @pytest.mark.parametrize("names", [("service", "budget", "seen", "periodic"), ("toil", "resend")])
@@ -173,8 +189,30 @@ def test_what_does_not_go_together_is_refused(names):
         (one(arrival={"every": 3, "offset": 3}), "must be below `every`"),
         (one(source={"energy": {"harvest": 2, "store": 1}}), "harvest"),
         (one(source={"energy": {"harvest": 1, "store": 1}}, energy=2), "more than the store"),
+        (one(energy={"harvest": 1, "store": 1}), "A store is the source's"),
+        (one(arrival=3), "write {every: 3}"),
+        (one(every=3), "It goes under `arrival`"),
+        (one(source={"seen": True}), "It goes under `link`"),
+        (one({"seen": "yes"}), "must be true or false, not 'yes'"),
+        (one(send_slots=[1, 4]), "at each feature, write {1: 0.8"),
+        (one(send_slots={"geometric": 0.3}), "A random time is written as"),
     ],
 )
 def test_bad_values(sources, message):
     with pytest.raises(mtrisim.InputError, match=message):
         system(sources=sources)
+
+
+@pytest.mark.parametrize(
+    ("sources", "remedy", "message"),
+    [
+        (one(source={"count": 2}, compute_slots={1: 0.5, 3: 0.5}), {"channels": 2}, "take turns"),
+        (one(source={"energy": {"harvest": 0.1, "store": 100}}), {"slots": 10**5}, "starts full"),
+    ],
+)
+def test_what_would_surprise_draws_a_warning(sources, remedy, message):
+    keys = {"slots": 2000, "discount": 1, "sources": sources}
+    with pytest.warns(mtrisim.MtrisimWarning, match=message):
+        system(**keys)
+    with warnings.catch_warnings(action="error"):
+        system(**keys | remedy)

@@ -101,8 +101,8 @@ def test_only_what_uses_or_holds_a_pool_faces_the_link():
     )
     assert table.states == ("free", "busy", "deaf") and table.starts.tolist() == [0.25, 0.75, 0]
     assert table.sends.reshape(3, 3).tolist() == [[0, 0, 1], [1, 1, 1], [0, 1, 1]]
-    assert table.choice.reshape(3, 3).tolist() == [[IDLE, 0, 1], [IDLE, 2, 1], [IDLE, 2, 1]]
-    assert table.choices[2] == Choice("think", BOTH[1:], True)
+    assert table.choice.reshape(3, 3).tolist() == [[IDLE, 0, 2], [IDLE, 1, 2], [IDLE, 1, 2]]
+    assert table.choices[1] == Choice("think", BOTH[1:], True)
 
 
 def test_a_model_without_actions_has_a_choice_that_no_move_takes():

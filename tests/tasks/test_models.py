@@ -283,3 +283,34 @@ def test_gymnasium_shows_the_parts_of_a_large_state():
         observation = env.step([1, 0])[0]
         ((age, failed),) = env.view.states
         assert observation[-2:] == pytest.approx([(age - 1) / 40, failed / 2])
+
+
+class Errand(mtrisim.TaskModel):
+    """Work gives a result, which is sent or redone. A send without one does harm."""
+
+    def __init__(self, can_work=True):
+        self.can_work = can_work
+
+    def start(self):
+        return "idle"
+
+    def actions(self, state):
+        names = {"idle": ["work"], "done": ["send", "work"]}.get(state, [])
+        return {name: {"channels": 1} for name in (names if self.can_work else ["send"])}
+
+    def step(self, state, action, delivered):
+        return {"work": "done", "send": "sent" if state == "done" else "hurt"}.get(action, "idle")
+
+    def error(self, state):
+        return {"sent": 0, "hurt": 9}.get(state, 1)
+
+
+def test_a_ranking_takes_actions_in_the_order_of_the_state():
+    result = run(study([{"tasks": [{"model": Errand}]}], policies=["maf"]), bound=False)
+    assert result.trace()["state"].tolist()[:4] == ["idle", "done", "sent", "idle"]
+
+
+@pytest.mark.parametrize("policy", ["whittle", "max-weight"])
+def test_an_index_takes_no_action_that_does_harm(policy):
+    sources = [{"tasks": [{"model": Errand, "can_work": False}]}]
+    assert run(study(sources, policies=[policy]), bound=False).runs["mean_error"].item() == 1

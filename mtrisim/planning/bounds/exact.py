@@ -133,7 +133,10 @@ def _obstacle(system: System) -> str | None:
         if any(len(system.links[hop].delay) > 1 for hop in task.route[:-1]):
             return "fixed delays before the last hop"
         if relaxed.ends_unreported(system, number):
-            return "a random time to end with the report on its feature"
+            return (
+                "no delay and immediate feedback beside a random `compute_slots` or `send_slots`, "
+                "and `send_slots: 1` beside the first"
+            )
         if task.features and system.feedback is None:
             return "feedback beside a choice of features"
     if system.uses.offset.any() and any(len(table.holdings) > 1 for table in system.tables):

@@ -1,6 +1,9 @@
 """What must hold of a point beyond each key's own value."""
 
+from collections import Counter
+
 from mtrisim.errors import InputError
+from mtrisim.model import System
 from mtrisim.policies.mgf import MaximumGainFirst
 from mtrisim.scenario import limits
 from mtrisim.scenario.plugins.user_code import reporting
@@ -58,6 +61,28 @@ def first_replications(section: PointSection, scope: Scope) -> int:
         message = f"{section.max_replications} is below the {section.replications} replications"
         raise Fault(message, "max_replications")
     return min(max(section.replications, FEWEST_FOR_PRECISION), section.max_replications)
+
+
+def remark_on_surprises(system: System, scope: Scope) -> None:
+    """Where a key is valid, but gives figures that its writer will hardly expect."""
+    wanted = Counter[int]()
+    for task in (task for task in system.tasks if task.compute_times):
+        wanted[system.links[task.route[0]].pool] += task.channels
+    for pool in (system.pools[n] for n in wanted if wanted[n] > system.pools[n].channels):
+        text = (
+            "a random `compute_slots` books its channels for every slot in which it may end, so "
+            f"with {pool.channels} in the pool {pool.name!r}, tasks must take turns to compute. "
+            "A model with `holds` can let a finished feature wait"
+        )
+        scope.remark(text, "sources")
+    for source in system.sources if system.is_long and system.discount == 1 else ():
+        if source.harvest and source.store - 1 > 0.05 * (coming := source.harvest * system.slots):
+            text = (
+                f"the store of {source.name!r} starts full, with {source.store:,} units beside a "
+                f"harvest of {coming:,.0f} in the whole run, so errors may lie below the steady "
+                "bound. Take more slots or a smaller store"
+            )
+            scope.remark(text, "sources")
 
 
 def check_plug_ins(point: Point, scope: Scope) -> None:

@@ -8,12 +8,13 @@ from mtrisim.scenario import limits
 from mtrisim.scenario.resolving import draws
 from mtrisim.scenario.resolving.rows import Rows
 from mtrisim.scenario.schema.keys import GroupSection, SourceSection, TaskSection
-from mtrisim.scenario.schema.links import LinkSection
+from mtrisim.scenario.schema.links import RANDOM_TIME, LinkSection
 from mtrisim.scenario.schema.section import Section
 from mtrisim.scenario.schema.values import Scope, as_name, shown
 from mtrisim.scenario.text.places import Fault, Keys, words_in
 
 S = TypeVar("S", bound=Section)
+TIMES = ("compute_slots", "send_slots", "delay")
 
 
 class Group:
@@ -167,7 +168,9 @@ def _listed(values: list[Any], keys: Keys, count: int, member: int, copies: int,
     wanted = f"{count} source(s)" + f" or of the {copies} task_copies" * (copies > 1)
     raise Fault(
         f"{shown(values)} has {len(values)} value(s), and a list needs one for each of the "
-        f"{wanted}. For a draw, write {{uniform: [lowest, highest]}} or {{choice: [...]}}.",
+        f"{wanted}. For a draw, write {{uniform: [lowest, highest]}} or {{choice: [...]}}."
+        + f" For a new time at each feature, write {RANDOM_TIME}."
+        * (keys[-1] in TIMES),
         *keys,
     )
 

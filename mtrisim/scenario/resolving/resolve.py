@@ -58,6 +58,7 @@ def resolve(swept: Params, section: PointSection, scope: Scope) -> Point:
         tables=tuple(builder.contents.tables),
     )
     builder.fitting.check_holdings(system)
+    checks.remark_on_surprises(system, scope)
     origins = builder.contents.origins
     point = Point(
         swept, system, section.seed, checks.first_replications(section, scope),

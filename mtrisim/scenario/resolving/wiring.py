@@ -56,6 +56,7 @@ def check_way(task: TaskSection, own: tuple[Feature, ...], way: list[Link], keys
             raise Fault(f"{problem}, but only the first hop of a route can be", *keys)
         if not task.buffer and own[0].compute_slots > 1:
             problem += f", but after {own[0].compute_slots} slots that sight is out of date"
-            raise Fault(f"{problem}. Give the task a `buffer`", *keys, "compute_slots")
+            advice = ". Give the task a `buffer`" * (len(task.compute_slots) == 1)
+            raise Fault(problem + advice, *keys, "compute_slots")
         if len({(each.compute_slots, each.send_slots) for each in own}) > 1:
             raise Fault(f"{problem}, which needs features of one timing", *keys, "features")

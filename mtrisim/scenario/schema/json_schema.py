@@ -159,6 +159,7 @@ class _Writer:
             choices.read_policy: lambda: [{"enum": list(BUILT_IN)}, TEXT, self._policy()],
             choices.read_process: lambda: [TEXT, _plug_in("process")],
             choices.read_metric: lambda: [TEXT, _plug_in("metric")],
+            keys.read_cost: lambda: [number],
             keys.read_arrival: lambda: [self.of(Probability), self.of(keys.PeriodSection)],
             keys.read_task: lambda: [self.of(keys.TaskSection), self._model()],
             keys.read_pools: lambda: [{"type": "integer", "minimum": 1}, TEXT, _each(number)],

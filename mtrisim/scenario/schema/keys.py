@@ -61,10 +61,20 @@ class PeriodSection(Section):
 def read_arrival(scope: Scope, value: Any) -> float | PeriodSection:
     """A chance, or a period."""
     if not isinstance(value, dict):
+        if (number := scope.number(value)) > 1:
+            problem = f"is a chance, and must be at most 1, not {shown(value)}"
+            raise InputError(f"{problem}. For a period, write {{every: {round(number)}}}")
         return scope.real(value, 0, 1)
     if (period := PeriodSection.read(value, scope)).offset >= period.every:
         raise Fault(f"must be below `every`, {period.every}, not {period.offset}", "offset")
     return period
+
+
+def read_cost(scope: Scope, value: Any) -> int:
+    """A task's `energy`."""
+    if isinstance(value, dict):
+        raise InputError(f"must be what a send takes, not {shown(value)}. A store is the source's")
+    return scope.whole(value, 0, limits.UNITS)
 
 
 class EnergySection(Section):
@@ -113,7 +123,7 @@ class TaskSection(Section):
         "The chance that a sample comes in a slot, or a period", None
     )
     resend: StrictBool = key("The latest sample can go again without word of its last try", False)
-    energy: Annotated[int, whole(0, limits.UNITS)] = key("What a send takes from the store", 1)
+    energy: Annotated[int, Check(read_cost)] = key("What a send takes from the store", 1)
     queue: Literal["latest", "fifo"] = key("Which of the samples that come are kept", "latest")
     queue_size: Annotated[int, whole(1, limits.QUEUE)] = key(
         "The most that a fifo queue holds", 100

@@ -130,6 +130,9 @@ def _users_model(scope: Scope, entry: dict[str, Any]) -> LossModel:
     return result
 
 
+RANDOM_TIME = "{1: 0.8, 5: 0.2}, the chance of each number of slots"
+
+
 def read_delay(scope: Scope, value: Any, low: int = 0, high: int = limits.DELAY) -> Delay:
     """A number of slots, or a mapping from numbers of slots to their probabilities."""
     if not isinstance(value, dict):
@@ -140,6 +143,8 @@ def read_delay(scope: Scope, value: Any, low: int = 0, high: int = limits.DELAY)
             slots = scope.whole(written, low, high)
             chances[slots] = chances.get(slots, 0) + scope.real(chance, 0, 1)
         except InputError as error:
+            if "unknown name" in str(error):
+                error = InputError(f"{error} A random time is written as {RANDOM_TIME}.")
             raise Fault.below(error, written) from None
     if not math.isclose(total := sum(chances.values()), 1, abs_tol=1e-6):
         raise InputError(f"the probabilities of {shown(value)} add up to {total:g}, not 1")

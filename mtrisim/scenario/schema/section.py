@@ -13,6 +13,13 @@ from mtrisim.scenario.text.places import Fault
 from mtrisim.tables import TableFormat
 from mtrisim.tables.table import Either
 
+HOMES = {
+    **dict.fromkeys(("loss", "delay", "pool", "seen"), "link"),
+    **dict.fromkeys(("every", "offset"), "arrival"),
+    **dict.fromkeys(("harvest", "store"), "energy"),
+}
+"""Keys that are often written one level too high, and the key that each goes under."""
+
 
 def key(description: str, default: Any = ...) -> Any:
     """A key of a section, which is required unless it has a default."""
@@ -44,9 +51,9 @@ class Section(BaseModel):
             if name not in known:
                 if value is None and str(name).isdigit():
                     raise Fault("a stray number; the decimal mark is a point, not a comma", name)
-                raise Fault(
-                    f"unknown key, with the value {shown(value)}. {suggest(name, known)}", name
-                )
+                home = HOMES.get(name)
+                hint = f"It goes under `{home}`." if home in known else suggest(name, known)
+                raise Fault(f"unknown key, with the value {shown(value)}. {hint}", name)
         return data
 
     @classmethod
@@ -62,6 +69,7 @@ class Section(BaseModel):
             "missing": "this key is required",
             "list_type": f"must be a list, not {shown(first['input'])}",
             "dict_type": f"must be a mapping, not {shown(first['input'])}",
+            "bool_type": f"must be true or false, not {shown(first['input'])}",
             "too_short": "must not be empty",
         }.get(
             first["type"],

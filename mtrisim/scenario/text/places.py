@@ -1,5 +1,6 @@
 """Plain data that remembers where it was written, so that errors can point there."""
 
+import functools
 import re
 from collections.abc import Container, Iterable, Mapping
 from pathlib import Path
@@ -21,11 +22,12 @@ class PlacedDict(dict[Any, Any]):
     `all_cases` has the `cases` from before some were chosen.
     """
 
+    spare = by_hand = frozenset[str]()
+    all_cases: "PlacedDict | None" = None
+
     def __init__(self) -> None:
         super().__init__()
         self.places: dict[Any, str] = {}
-        self.spare = self.by_hand = frozenset[str]()
-        self.all_cases: PlacedDict | None = None
 
     def put(self, key: Any, value: Any, place: str) -> None:
         """Set a key and its place."""
@@ -125,6 +127,9 @@ class Fault(InputError):
         return cls(str(error), *keys, *(error.keys if isinstance(error, Fault) else ()))
 
 
+_shared_text = functools.lru_cache(1024)(Text.within)
+
+
 def placed(value: Any, origin: str, folder: Path, depth: int = 0) -> Any:
     """A copy of data from Python, in the form that reading a file gives."""
     if depth > limits.NESTING:
@@ -134,7 +139,7 @@ def placed(value: Any, origin: str, folder: Path, depth: int = 0) -> Any:
     if isinstance(value, Text | PlacedList):
         return value
     if isinstance(value, str | Path):
-        return Text.within(folder, str(value))
+        return _shared_text(folder, str(value))
     if isinstance(value, Mapping):
         mapping = PlacedDict()
         for key, item in value.items():
