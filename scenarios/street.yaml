@@ -6,7 +6,7 @@ slots: 100
 discount: 0.97
 max_age: 20
 replications: 4
-sweep: {channels: [2, 4, 8], fine: [4, 1]}
+sweep: {channels: [2, 4, 8], fine: [1, 4]}
 sources:
   - name: camera
     count: 4

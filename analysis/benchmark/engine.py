@@ -24,6 +24,10 @@ EXTENSIONS = {
     "two hops": {"has_relay": True},
     "late feedback": {"feedback": 3},
     "no feedback": {"feedback": "none"},
+    "random times": {"task": {"send_slots": {1: 0.8, 6: 0.2}}},
+    "energy": {"source": {"energy": {"harvest": 0.3, "store": 3}}},
+    "seen links": {"link": {"seen": True}},
+    "periodic samples": {"task": {"arrival": {"every": 3}}},
 }
 
 
@@ -66,11 +70,11 @@ def harq_by_hand(slots: int, weights: np.ndarray, rng: np.random.Generator) -> f
     return error / slots
 
 
-def system(task=None, link=None, has_relay=False, copies=1, **keys) -> mtrisim.Scenario:
+def system(task=None, link=None, source=(), has_relay=False, copies=1, **keys) -> mtrisim.Scenario:
     """Ten unlike sources on three channels, or so many copies of both."""
     task = (task or {}) | ({} if {"features", "model"} & set(task or ()) else {"error": "age"})
     sources = [
-        {"name": f"s{n}", "count": copies, "tasks": [task | {"weight": 1 + n / 4}]}
+        {"name": f"s{n}", "count": copies, "tasks": [task | {"weight": 1 + n / 4}]} | dict(source)
         for n in range(SOURCES)
     ]
     links = [{"loss": 0.05 * n} | (link or {}) for n in range(SOURCES)]

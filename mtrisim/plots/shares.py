@@ -108,7 +108,8 @@ def _bars(ax: Axes | None, shares: pd.DataFrame, frame: pd.DataFrame) -> Axes:
     height, entries = 0.8 / len(looks), []
     for number, (policy, style) in enumerate(looks.items()):
         places = np.arange(len(shares)) - 0.4 + height * (number + 0.5)
-        entries.append((ax.barh(places, shares[policy], height, color=style["color"]), policy))
+        bars = ax.barh(places, shares[policy], 0.85 * height, color=style["color"])
+        entries.append((bars, policy))
     legend(ax, entries)
     return _labelled(ax, list(shares.index))
 
