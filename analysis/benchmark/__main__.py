@@ -6,6 +6,7 @@ python analysis/benchmark [--quick] [SECTION]...
 import argparse
 import os
 import platform
+import warnings
 
 os.environ["NUMBA_NUM_THREADS"] = "1"
 
@@ -46,6 +47,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - SECTIONS.keys():
         parser.error(f"there is no section {unknown.pop()!r}")
+    warnings.filterwarnings("ignore", "max_age cuts off|The 95% interval")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for name in arguments.sections or SECTIONS:
         print(f"\n## {name}\n", flush=True)

@@ -64,6 +64,15 @@ def test_a_large_store_is_a_budget(harvest, cost):
 
 
 @pytest.mark.parametrize("policy", ["mgf-stationary", pytest.param("mgf", marks=SLOW)])
+def test_a_large_battery_without_a_harvest_is_spread_over_the_run(policy):
+    sources = one(source={"energy": {"harvest": 0, "store": 400}})
+    found = long_run(sources, policy, 2000, max_age=20, warmup=0)
+    # One send in five slots is the best, and gives the ages 1 to 5.
+    assert found["lower_bound"] / 2000 == pytest.approx(3, rel=0.01)
+    assert found["mean_age"] == pytest.approx(3, rel=0.05)
+
+
+@pytest.mark.parametrize("policy", ["mgf-stationary", pytest.param("mgf", marks=SLOW)])
 def test_tasks_share_their_sources_store_by_the_square_root_of_their_weights(policy):
     tasks = [{"error": "age", "weight": weight} for weight in (1, 16)]
     sources = [{"generators": 2, "tasks": tasks, "energy": {"harvest": 0.25, "store": 200}}]

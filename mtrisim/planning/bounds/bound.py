@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtrisim.arrays import Floats
+from mtrisim.arrays import Floats, Ints
 from mtrisim.errors import InputError
 from mtrisim.model import System
 from mtrisim.planning.bounds import teams
@@ -149,9 +149,10 @@ class _Search:
         if self._rough and not is_steady:
             return found
         # Constant prices also stand in where the search fails.
-        tried = [np.repeat(self.steady.prices[:, None], steps, axis=1)]
+        steady = self._steady_at(dual.capacity[:, 0]) if self._limits.stores else self.steady
+        tried = [np.repeat(steady.prices[:, None], steps, axis=1)]
         tried += [prices for prices, _ in stages[-1:] if is_steady]
-        return max(found, *(self._whole_run(p, self.steady, self._filled) for p in tried))
+        return max(found, *(self._whole_run(p, steady, self._filled) for p in tried))
 
     def in_teams(self) -> float:
         """The bound of exact teams, if the prices cover all slots that count."""
@@ -174,7 +175,10 @@ class _Search:
     @functools.cached_property
     def steady(self) -> Certificate:
         """That of the stationary relaxed problem."""
-        programs, (uses, capacity, _) = self._programs, self._limits
+        return self._steady_at(self._limits.capacity)
+
+    def _steady_at(self, capacity: Floats | Ints) -> Certificate:
+        programs, uses = self._programs, self._limits.uses
         if programs.kinds:
             from mtrisim.planning.prices.program_steady import solve_steady
 

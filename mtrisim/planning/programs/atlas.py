@@ -5,7 +5,7 @@ import numpy as np
 from mtrisim.arrays import Floats, Ints, Record, Records
 from mtrisim.bundles import Bundle
 from mtrisim.compiling import lean
-from mtrisim.planning.programs import shapes
+from mtrisim.planning.programs import energy, shapes
 from mtrisim.planning.programs.ladder import Programs
 from mtrisim.planning.programs.listing import blank
 from mtrisim.tasks import rules
@@ -18,12 +18,14 @@ MOST_GUESSES, LEAST_GUESS = 8, 0.01
 class Atlas(Bundle):
     """Each kind has a record in `shapes`, and a task in `books` in which its states are worked out.
 
-    `kinds` and the real sizes of the `stores` are by task. `index` leads from names to states, and
-    `deliveries` has the beliefs.
+    By task, there are the `kinds`, and the `stores` without their `reserves`, which run out over
+    a `span` of slots. `index` leads from names to states, and `deliveries` has the beliefs.
     """
 
     kinds: Ints
     stores: Ints
+    reserves: Ints
+    span: int
     shapes: Records
     books: Books
     index: Ints
@@ -49,9 +51,13 @@ def atlas_of(programs: Programs) -> Atlas:
         packed["beliefs"][number] = len(deliveries[-1])
         packed["size"][number] = kind.store.size if kind.store else 0
     books = Books(tasks, np.zeros(items, ITEM), np.concatenate(options), np.zeros((0, 0)), 0)
-    sizes = np.array([source.store for source in programs.system.sources])
-    kinds, sizes = kinds[programs.groups.member], sizes[programs.system.task_sources]
-    return Atlas(kinds, sizes, packed, books, index, np.concatenate(deliveries))
+    system, owners = programs.system, programs.system.task_sources
+    reserves = np.array([energy.reserve(system, n) for n in range(len(system.sources))])
+    stores = np.array([source.store for source in system.sources]) - reserves
+    return Atlas(
+        kinds[programs.groups.member], stores[owners], reserves[owners], energy.span(system),
+        packed, books, index, np.concatenate(deliveries),
+    )  # fmt: skip
 
 
 @lean
@@ -108,7 +114,8 @@ def locate(
     if task.model >= 0:
         states[0], chances[0] = task.state * shape.beliefs + belief, 1.0
         return 1
-    charge = task.charge * shape.size // max(atlas.stores[number], 1)
+    charge = task.charge - atlas.reserves[number] * max(atlas.span - slot, 0) // atlas.span
+    charge = min(charge * shape.size // max(atlas.stores[number], 1), shape.size)
     charge = max(charge, min(task.charge, task.energy))
     for place in range(task.flying - 1, -2, -1):
         chance = left

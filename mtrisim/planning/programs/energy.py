@@ -3,8 +3,10 @@
 A bound follows a small store as if the task had it to itself, and prices a large or shared one. A
 plan follows every store: a large one in coarser steps, a shared one at the task's part of the
 harvest. Its rule then grows more eager as the store fills, which keeps spending at the harvest.
+What a large store holds beyond a buffer is a reserve, which a plan adds to the harvest bit by bit.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +19,8 @@ from mtrisim.planning.programs.program import Program
 
 MOST_SENDS = 20
 """A store that holds the energy of more sends is large."""
+BUFFER = 0.02
+"""The share of a run's harvest that a large store keeps for bad luck."""
 PRICED = "a large or shared store limits only the mean use of energy"
 SCALED = "a large or shared store is followed as a small one of each task"
 
@@ -54,17 +58,31 @@ def is_priced(system: System, source: int) -> bool:
     return bool(others) or system.sources[source].store > MOST_SENDS * system.tasks[first].energy
 
 
+def span(system: System) -> int:
+    """The slots over which a reserve is spent."""
+    is_fading = system.discount < 1 and not system.is_long
+    return min(system.slots, math.ceil(3 / (1 - system.discount))) if is_fading else system.slots
+
+
+def reserve(system: System, number: int) -> int:
+    """What a source's store holds beyond its buffer."""
+    source, tasks = system.sources[number], system._spenders.get(number, ())
+    least = MOST_SENDS * max((system.tasks[task].energy for task in tasks), default=0)
+    return max(source.store - max(least, int(BUFFER * source.harvest * span(system))), 0)
+
+
 def stores_of(system: System, groups: Groups, is_plan: bool) -> dict[int, Store]:
     """By group, those that its program follows."""
     found = {}
     for number, tasks in system._spenders.items():
         source, own = system.sources[number], groups.member[tasks]
         costs = np.array([system.tasks[task].energy for task in tasks])
-        parts = _parts(groups, own, costs, source.harvest) if is_plan else np.ones(len(own))
+        harvest = source.harvest + is_plan * reserve(system, number) / span(system)
+        parts = _parts(groups, own, costs, harvest) if is_plan else np.ones(len(own))
         for group, cost, part in zip(own.tolist(), costs.tolist(), parts.tolist(), strict=True):
             if is_plan or source.store <= MOST_SENDS * cost:
                 size = min(source.store, MOST_SENDS * cost)
-                found[group] = Store(size, cost, source.harvest * part)
+                found[group] = Store(size, cost, min(harvest * part, 1.0))
     return found
 
 
