@@ -10,6 +10,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from sizes import size
+
 AUTHORS = (
     "Shisher, Piaseczny, Sun and Brinton, "
     "github.com/Adampi210/MultiTask_RemoteInference_Code at c8d70ede"
@@ -36,7 +38,8 @@ CURVES = {
         for window in (1, 4, 16)
     },
     "count-lstm.csv": (
-        "series traffic/camera8-counts.csv --column Vehicle_Count --predictor lstm --max-age 100",
+        "series traffic/camera8-counts.csv --column Vehicle_Count --predictor lstm "
+        f"--max-age {size(100, 2)}",
         f"Squared error of the vehicle count in an NGSIM (US DOT) video. Counts by {AUTHORS}",
     ),
 }

@@ -8,9 +8,11 @@ With the file, the trace row replays its node 5; without, the bundled simulated 
 import sys
 from pathlib import Path
 
+from sizes import size
+
 import mtrisim
 
-REPLICATIONS = 20
+REPLICATIONS = size(20, 2)
 SETTINGS = {
     "unequal loss": mtrisim.example("lossy"),
     "bursts": mtrisim.example("bursts"),

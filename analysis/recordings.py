@@ -8,13 +8,15 @@ DATA is laid out as for curves.py. The LSTM needs the extra "lstm".
 import sys
 from pathlib import Path
 
+from sizes import size
+
 import mtrisim
 
 AGES = [1, 10, 50, 100]
 
 
 def signal_replay(data: Path) -> None:
-    robots = mtrisim.example("robots").set(N=2, slots=2000, replications=10)
+    robots = mtrisim.example("robots").set(N=2, slots=size(2000, 200), replications=size(10, 2))
     sources = [
         {
             **source,
@@ -38,7 +40,8 @@ def predictors(data: Path) -> None:
     print("\n| predictor |", " | ".join(f"age {age}" for age in AGES), "|\n" + "| --- " * 5 + "|")
     for predictor in ("last", "linear", "lstm"):
         counts = data / "traffic" / "camera8-counts.csv"
-        recording = mtrisim.read_series(counts, predictor=predictor, max_age=AGES[-1], train=0.8)
+        options = {"train": 0.8} | ({"epochs": size(50, 1)} if predictor == "lstm" else {})
+        recording = mtrisim.read_series(counts, predictor=predictor, max_age=AGES[-1], **options)
         curve = recording.curve(AGES[-1]).set_index("age").loc[AGES]
         cells = (f"{row.error:.1f} ± {row.stderr:.1f}" for row in curve.itertuples())
         print(f"| {predictor} |", " | ".join(cells), "|", flush=True)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import seaborn as sns
+from sizes import size
 
 import mtrisim
 
@@ -13,7 +14,7 @@ LITERAL = {"solver": "subgradient", "fill": False, "horizon": 100, "replan_every
 METHODS = {
     "default (iterations a slot)": ({}, [3, 5, 10, 25]),
     **{
-        f"literal, step {step}": (LITERAL | {"step": step}, [10, 100, 1000, 10_000])
+        f"literal, step {step}": (LITERAL | {"step": step}, [10, 100, 1000, size(10_000, 2000)])
         for step in (0.1, 10, 1000)
     },
 }

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import seaborn as sns
+from sizes import size
 
 import mtrisim
 
@@ -33,12 +34,12 @@ SCENARIO = mtrisim.Scenario(
 
 def guarantee(system: mtrisim.System) -> float:
     """The theorem's limit on the distance from the optimum."""
-    span, size = np.ptp(system.errors), SOURCES * np.sqrt(len(system.tasks) / SOURCES)
-    return span * DISCOUNT * (2 * SOURCES / (1 - DISCOUNT) ** 3 + 1 / (1 - DISCOUNT)) / size
+    span, roots = np.ptp(system.errors), SOURCES * np.sqrt(len(system.tasks) / SOURCES)
+    return span * DISCOUNT * (2 * SOURCES / (1 - DISCOUNT) ** 3 + 1 / (1 - DISCOUNT)) / roots
 
 
 sns.set_theme(style="ticks", rc={"figure.constrained_layout.use": True, "figure.figsize": (7.2, 4)})
-for loss, replications, marker in [(0, 1, "o"), (0.3, 200, "s")]:
+for loss, replications, marker in [(0, 1, "o"), (0.3, size(200, 3), "s")]:
     result = mtrisim.run(
         SCENARIO.set(p=loss, replications=replications), OUT / f"loss-{loss}", trace="none"
     )

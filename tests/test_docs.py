@@ -23,7 +23,7 @@ WITH_EXAMPLES = [page for page in PAGES if BLOCK.search(page.read_text())]
 def shell(script, **settings):
     """What a script prints. It must succeed, unless its comment says that it fails."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    settings = os.environ | {"PATH": path, "DATA": str(DATA)} | settings
+    settings = os.environ | {"PATH": path, "DATA": str(DATA), "MTRISIM_QUICK": "1"} | settings
     done = subprocess.run(["bash", "-ec", script], env=settings, capture_output=True, text=True)
     assert done.returncode == (2 if "# exits with 2" in script else 0), done.stdout + done.stderr
     return done.stdout + done.stderr

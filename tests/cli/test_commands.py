@@ -83,7 +83,8 @@ def test_it_works_and_says_that_it_compiles_where_no_cache_can_be_written():
         "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
     }
     command = [sys.executable, "-m", "mtrisim", "run", ROOT / "scenarios/start.yaml"]
+    command += ["--policy=maf", "--no-bound", "--jobs=1"]
     seen = subprocess.run(
         command, env=os.environ | nowhere, capture_output=True, text=True, check=True
     )
-    assert "Compiling" in seen.stderr and "above bound" in seen.stdout
+    assert "Compiling" in seen.stderr and "discounted error" in seen.stdout

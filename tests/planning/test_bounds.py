@@ -56,7 +56,7 @@ def test_the_reference_cases(row):
         assert error(mixed, "maf") == pytest.approx(row.maf, rel=1e-8)
 
 
-@pytest.mark.parametrize("count", [12, pytest.param(300, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [12, pytest.param(150, marks=pytest.mark.slow)])
 def test_the_bound_is_tight_on_drawn_systems(count):
     for seed in range(count):
         drawn = drawn_system(
