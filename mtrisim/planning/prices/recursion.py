@@ -221,23 +221,33 @@ def evaluate(problem: Problem, prices: Floats) -> tuple[float, Floats]:
 @kernel
 def balance(problem: Problem, prices: Floats) -> tuple[float, Floats]:
     """The dual's value, and its gradient: the discounted excess of use over capacity."""
+    excess = np.empty(prices.shape)
+    return _balance(problem, prices, excess, np.empty(prices.shape[1])), excess
+
+
+@lean
+def _balance(problem: Problem, prices: Floats, excess: Floats, worth: Floats) -> float:
     bookings, results = problem.bookings, problem.results
     capacity, discounts = problem.capacity, problem.discounts
-    sent, lanes = results.sent, results.sent.shape[2]
-    excess, value = np.empty(prices.shape), 0.0
+    sent, lanes, value = results.sent, results.sent.shape[2], 0.0
+    for step in range(len(discounts)):
+        worth[step] = 0.0
     for resource in range(len(prices)):
         for step in range(len(discounts)):
             excess[resource, step] = -capacity[resource, step]
-            value -= discounts[step] * capacity[resource, step] * prices[resource, step]
+            worth[step] += capacity[resource, step] * prices[resource, step]
+    for step in range(len(discounts)):
+        value -= discounts[step] * worth[step]
     for block in range(len(sent)):
         value += results.totals[block]
         for lane in range(min(lanes, len(bookings.start) - 1 - block * lanes)):
             group = block * lanes + lane
             for use in range(bookings.start[group], bookings.start[group + 1]):
                 row = excess[bookings.resource[use], bookings.offset[use] :]
+                amount = bookings.amount[use]
                 for step in range(len(row)):
-                    row[step] += bookings.amount[use] * sent[block, step, lane]
+                    row[step] += amount * sent[block, step, lane]
     for resource in range(len(prices)):
         for step in range(len(discounts)):
             excess[resource, step] *= discounts[step]
-    return value, excess
+    return value
