@@ -116,18 +116,18 @@ def fill_tolls(bookings: Bookings, prices: Floats, block: int, tolls: Floats) ->
                 tolls[step, lane] += weight * row[step]
 
 
-@kernel
+@lean
 def backward(
-    programs: Programs, block: int, tolls: Floats, value: Floats, send: Shares, kept: Floats
-) -> None:
+    programs: Programs, block: int, tolls: Floats, value: Floats, send: Shares, kept: Floats,
+    scratch: tuple[Floats, Floats, Floats, Floats],
+) -> None:  # fmt: skip
     """From the value at the horizon, in the first rows of `value`, to that in step 0, in its last.
 
     `send` receives the probability of sending in every state.
     """
     cost, discount, width = programs.cost[block], programs.discount, programs.smoothing[block]
     steps, ages, lanes = send.shape
-    sharpness, half = np.empty(lanes), np.empty(lanes)
-    fresh, charge = np.empty(lanes), np.empty(lanes)
+    sharpness, half, fresh, charge = scratch
     for lane in range(lanes):
         sharpness[lane], half[lane] = 1.0 / width[lane], 0.5 * width[lane]
     for youngest in range(steps):
@@ -194,13 +194,14 @@ def solve_blocks(
     _, ages, lanes = programs.cost.shape
     tolls, cohorts = np.empty((steps, lanes)), np.empty((steps + ages, lanes))
     send = np.empty((steps, ages, lanes), np.float32)
+    scratch = np.empty(lanes), np.empty(lanes), np.empty(lanes), np.empty(lanes)
     for block in range(first, last):
         value, total = results.value[block], 0.0
         for age in range(ages):
             for lane in range(lanes):
                 cohorts[age, lane] = programs.last[block, age, lane]
         fill_tolls(bookings, prices, block, tolls)
-        backward(programs, block, tolls, cohorts, send, results.kept[block])
+        backward(programs, block, tolls, cohorts, send, results.kept[block], scratch)
         for age in range(ages):
             for lane in range(lanes):
                 value[age, lane] = cohorts[steps + age, lane]
