@@ -1,13 +1,14 @@
 """The ages that a good scheduler lets a system reach. The planner leaves out the others."""
 
 import dataclasses
+import functools
 
 import numpy as np
 
-from mtrisim.arrays import Floats
+from mtrisim.arrays import Floats, Ints
 from mtrisim.model import Independent, System, Task
 from mtrisim.planning.prices.steady import Market
-from mtrisim.planning.programs.groups import group_tasks
+from mtrisim.planning.programs.groups import Groups, group_tasks
 from mtrisim.planning.programs.relaxations import lowered
 
 FEWEST_AGES, MOST_STEPS = 32, 200_000_000
@@ -16,6 +17,7 @@ DEARER, NEGLECTED = 1.5, 5e-4
 """A task waits until it would send at so high a toll, and so much of its error may be cut off."""
 
 
+@functools.lru_cache(maxsize=1)
 def within_reach(system: System) -> System:
     """With a lower `max_age`, if half or less lowers no error that matters, and raises none."""
     if system.max_age < 2 * FEWEST_AGES or system.tables or system._spenders:
@@ -24,12 +26,19 @@ def within_reach(system: System) -> System:
     groups, ages = group_tasks(twin), np.arange(system.max_age)
     if system.discount < 1 and groups.cost.size * groups.cost.shape[1] > MOST_STEPS:
         return system
-    leaders = [system.tasks[task] for task in groups.leader]
-    waits = np.full(len(leaders), int(system.initial_ages.max()) + groups.turn)
-    for discount in {1.0, system.discount}:
+    waits = np.full(len(groups.leader), int(system.initial_ages.max()) + groups.turn)
+    for discount in dict.fromkeys([1.0, system.discount]):
         market = Market(twin, groups, discount)
         is_idle = market.frontier.indices <= DEARER * market.solve().tolls[:, None]
         waits = np.maximum(waits, (is_idle * (1 + ages[: is_idle.shape[1]])).max(axis=1))
+        if 2 * (count := _ages_needed(system, groups, waits)) > system.max_age:
+            return system
+    return dataclasses.replace(system, curves=system.curves[:, :count].copy())
+
+
+def _ages_needed(system: System, groups: Groups, waits: Ints) -> int:
+    """If each group sends from the age `waits` on."""
+    leaders, ages = [system.tasks[task] for task in groups.leader], np.arange(system.max_age)
     stays = np.array([_stays(system, *each) for each in zip(groups.leader, waits, strict=True)])
     chances = stays[:, None] ** np.maximum(ages - (waits + groups.lag + 1)[:, None], 0)
     needed = np.zeros(system.max_age, np.bool_)
@@ -39,11 +48,7 @@ def within_reach(system: System) -> System:
         errors = _onward(chances * rises)
         needed |= (errors - rises * _onward(chances) > NEGLECTED * errors[:, :1]).any(axis=0)
     can_end = ~needed & (system.curves <= lowered(system.curves)).all(axis=0)
-    last = np.flatnonzero(can_end & (ages >= FEWEST_AGES - 1))[0]
-    curves = system.curves[:, : last + 1].copy()
-    return (
-        dataclasses.replace(system, curves=curves) if 2 * (last + 1) <= system.max_age else system
-    )
+    return int(np.flatnonzero(can_end & (ages >= FEWEST_AGES - 1))[0]) + 1
 
 
 def _onward(values: Floats) -> Floats:
