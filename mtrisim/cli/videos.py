@@ -20,7 +20,8 @@ Classes = Annotated[
     list[str] | None, Option("--class", metavar="NAME", help="Keep this class. [default: all]")
 ]
 Threshold = Annotated[
-    float | None, Option(metavar="SCORE", help="Keep the objects above it. [default: 0.5]")
+    float | None,
+    Option(metavar="SCORE", help="Keep the objects above it. [default: 0.5; 0.8 for DETR]"),
 ]
 Points = Annotated[list[str] | None, Option(metavar="X,Y", help="SAM masks what is at this pixel.")]
 Boxes = Annotated[Path | None, Option(metavar="FILE", help="SAM masks what is in these boxes.")]
@@ -187,10 +188,10 @@ def _progress() -> Any:
     return Progress(unit="frames", step="loading the video and the network")
 
 
-def _score(threshold: float | None) -> float:
+def _score(threshold: float | None) -> float | None:
     if threshold is not None and not 0 <= threshold < 1:
         raise InputError(f"--threshold must be from 0 to below 1, not {threshold:g}")
-    return 0.5 if threshold is None else threshold
+    return threshold
 
 
 def _numbers(name: str, texts: list[str], fits: Callable[[float], bool], rule: str) -> list[float]:

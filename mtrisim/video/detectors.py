@@ -14,6 +14,8 @@ from mtrisim.video.clips import Pixels
 
 Found = tuple[float, float, float, float, float, str]
 """The corners x1, y1, x2, y2 in pixels, the score and the class."""
+USUAL_THRESHOLD, DETR_THRESHOLD = 0.5, 0.8
+"""DETR gives real objects scores near 1, and things that only look like them up to about 0.8."""
 
 
 class Detector:
@@ -50,9 +52,14 @@ class Detector:
         ]
 
 
-def detector_of(model: str, classes: Sequence[str], threshold: float, device: str) -> Detector:
+def detector_of(
+    model: str, classes: Sequence[str], threshold: float | None, device: str
+) -> Detector:
     """From a Hugging Face name, a folder, or `file.py:Name`."""
-    return (OwnDetector if is_own(model) else Pretrained)(model, classes, threshold, device)
+    if is_own(model):
+        threshold = USUAL_THRESHOLD if threshold is None else threshold
+        return OwnDetector(model, classes, threshold, device)
+    return Pretrained(model, classes, threshold, device)
 
 
 def is_own(model: str) -> bool:
@@ -104,7 +111,9 @@ class OwnDetector(Detector):
 class Pretrained(Detector):
     """Any detector of transformers. A DETR can also be run in two halves."""
 
-    def __init__(self, model: str, classes: Sequence[str], threshold: float, device: str) -> None:
+    def __init__(
+        self, model: str, classes: Sequence[str], threshold: float | None, device: str
+    ) -> None:
         import transformers
 
         from mtrisim.video.checkpoints import Checkpoint
@@ -115,6 +124,9 @@ class Pretrained(Detector):
                 f"--model {model}: a {checkpoint.config.model_type} detects no objects. "
                 "Try facebook/detr-resnet-50."
             )
+        if threshold is None:
+            is_detr = checkpoint.config.model_type == "detr"
+            threshold = DETR_THRESHOLD if is_detr else USUAL_THRESHOLD
         super().__init__(classes, threshold, checkpoint.config.id2label.values())
         self._network, self._processor = checkpoint.load(
             transformers.AutoModelForObjectDetection, transformers.AutoImageProcessor
