@@ -188,7 +188,7 @@ def _sorted_due(network: Network, slot: int) -> int:
 
 @lean
 def receive(network: Network, slot: int, logged: Ints) -> None:
-    """Release what is no longer held, and take in what is due, as `network.receiver` does."""
+    """Release the holds that end now, and take in what is due, as `network.receiver` does."""
     counts, day = network.counts, index(slot & len(network.releases) - 1)
     for resource in range(len(network.in_use)):
         network.in_use[resource] -= network.releases[day, resource]

@@ -86,7 +86,7 @@ def _give_back(ledger: Ledger, timer: Record, since: int, sources: int) -> None:
 
 @lean
 def tick(timers: Timers, ledger: Ledger, slot: int) -> None:
-    """Begin a slot: unbook what is no longer needed."""
+    """Begin a slot: give back the bookings of the times that have just ended."""
     for place in range(timers.count[0] - 1, -1, -1):
         timer = timers.running[place]
         since = slot - timer.decided

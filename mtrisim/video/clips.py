@@ -27,7 +27,7 @@ Pixels = NDArray[np.uint8]
 REORDERED = 16
 """A time stamp may stand so many pictures from its own, as many as H.264 can hold back."""
 LONGEST_HOLD, MISSING = 2.0, 0.5
-"""In seconds: a picture stands for no longer, and a file that lacks more is cut off."""
+"""In seconds: the most that one picture stands for, and that a whole file may lack at its end."""
 
 
 class Shot(NamedTuple):

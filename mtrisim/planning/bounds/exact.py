@@ -117,7 +117,7 @@ def check_solvable(system: System) -> None:
 def _obstacle(system: System) -> str | None:
     """What the tasks' programs leave out of the system, if anything."""
     shared = relaxed.shared_links(system)
-    if any(energy.is_priced(system, source) for source in system._spenders):
+    if energy.priced_sources(system):
         return f"stores of energy that each serve one task, for {energy.MOST_SENDS} sends at most"
     for number, task in enumerate(system.tasks):
         if relaxed.has_memory(system, number):

@@ -8,7 +8,7 @@ import numpy as np
 from mtrisim.arrays import Floats, Ints
 from mtrisim.model import System, Uses
 from mtrisim.model.actions import still_held
-from mtrisim.planning.programs.energy import is_priced
+from mtrisim.planning.programs.energy import priced_sources
 
 MOST_CHANNELS, MOST_WIDTHS, MOST_CUTS = 64, 4, 4
 """Beyond so many channels, what rounding wastes is too little to matter."""
@@ -62,7 +62,7 @@ def with_cuts(system: System) -> Limits:
                 )
             )
             capacity.append(most)
-    sources = [source for source in system._spenders if is_priced(system, source)]
+    sources = priced_sources(system)
     for source in sources:
         actions = (n for task in system._spenders[source] for n in system.actions_by_task[task])
         sends = np.array([number for number in actions if system.actions[number].sends >= 0])

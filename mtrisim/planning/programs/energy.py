@@ -52,10 +52,13 @@ class Store(NamedTuple):
         ).with_ways(times.ravel() > 0)  # fmt: skip
 
 
-def is_priced(system: System, source: int) -> bool:
-    """Whether the store is shared or large."""
-    first, *others = system._spenders[source]
-    return bool(others) or system.sources[source].store > MOST_SENDS * system.tasks[first].energy
+def priced_sources(system: System) -> list[int]:
+    """Those whose store is shared or large."""
+    return [
+        source
+        for source, (first, *others) in system._spenders.items()
+        if others or system.sources[source].store > MOST_SENDS * system.tasks[first].energy
+    ]
 
 
 def span(system: System) -> int:

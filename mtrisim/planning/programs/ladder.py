@@ -203,7 +203,7 @@ class _Descent:
     def kinds(self) -> list[Kind]:
         system, members = self._system, defaultdict[Any, list[tuple[int, Any]]](list)
         stores = energy.stores_of(system, self._groups, self._purpose == "plan")
-        if any(energy.is_priced(system, source) for source in system._spenders):
+        if energy.priced_sources(system):
             self.given[energy.SCALED if self._purpose == "plan" else energy.PRICED] = None
         for group, number in enumerate(self._groups.leader.tolist()):
             key: Any
